@@ -26,8 +26,9 @@ from ..errors import (
     StorageError,
 )
 
-VERSION = 1
 EIGENPAIRS, CHECKPOINT = "dimerc eigenpairs", "dimerc checkpoint"
+# The version that is written. Every earlier one is read too.
+VERSIONS = {EIGENPAIRS: 1, CHECKPOINT: 1}
 
 
 def checked_path(name: str, path: Any) -> Path:
@@ -64,7 +65,7 @@ class Draft:
         self.path = self._target.with_name(f".{self._target.name[:200]}{mark}.partial")
 
     def write(self, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
-        text = json.dumps({"format": kind, "version": VERSION, **header})
+        text = json.dumps({"format": kind, "version": VERSIONS[kind], **header})
         with self._discarding_on_error():
             self.discard()
             with open(self.path, "xb") as file:
@@ -109,10 +110,10 @@ class Archive:
         if found != kind:
             actual = f"a {found} file" if found in (EIGENPAIRS, CHECKPOINT) else "some other file"
             raise FileFormatError(f"{path} is {actual}, not a {kind} file; choose another path")
-        if header["version"] != VERSION:
+        if header["version"] not in range(1, VERSIONS[kind] + 1):
             raise FileFormatError(
                 f"{path} has format version {brief(header['version'])}, from a newer dimerc; this "
-                f"one reads version {VERSION}, so upgrade it"
+                f"one reads up to version {VERSIONS[kind]}, so upgrade it"
             )
         self.header: dict[str, Any] = header
 
