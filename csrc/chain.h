@@ -10,6 +10,7 @@
 #ifndef DC_CHAIN_H
 #define DC_CHAIN_H
 
+#include "fused.h"
 #include "platform.h"
 
 #define DC_CHAIN_LANES 8
@@ -46,10 +47,10 @@ typedef struct {
     double seam[2][2];
 } dc_couplings;
 
-/* out = H x + beta * out on the rows that start in [start, stop). An element is `width` doubles. */
+/* The fused product on the rows that start in [start, stop). An element is `width` doubles. */
 typedef void dc_chain_function(const dc_chain *chain, const dc_couplings *couplings,
-                               const double *x, double *out, double beta, int width, int64_t start,
-                               int64_t stop, void *scratch);
+                               const dc_fusion *fusion, const double *x, double *out, int width,
+                               int64_t start, int64_t stop, void *scratch);
 dc_chain_function dc_chain_product_baseline, dc_chain_product_avx2;
 #define dc_chain_product(avx2, ...) DC_PICK(dc_chain_product, avx2)(__VA_ARGS__)
 

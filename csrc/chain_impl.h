@@ -9,7 +9,9 @@ typedef struct {
     const dc_chain *chain;
     const dc_couplings *couplings;
     const double *x;
-    double *out, **in_rows, **seam_rows, **out_rows, beta;
+    double *out, **in_rows, **seam_rows, **out_rows;
+    /* The scale is applied last, so this beta is the caller's divided by it. */
+    dc_fusion fusion;
     /* Rows whose low bonds are still to be added, by their number of particles, and the rows that
      * the seam joins them to. */
     int64_t waiting[64][DC_CHAIN_LANES], across_seam[64][DC_CHAIN_LANES];
@@ -37,9 +39,11 @@ DC_INLINE void high_terms(const int width, const int vectors, const double *x, c
 }
 
 DC_INLINE void start_row(const int width, const double *x, double *out, ptrdiff_t length,
-                         const int64_t *shift, int shifts, const double *delta, double beta)
+                         const int64_t *shift, int shifts, const double *delta,
+                         const dc_fusion *fusion)
 {
-    const double re = shifts * delta[0], im = shifts * delta[1];
+    const double re = shifts * delta[0] - fusion->shift, im = shifts * delta[1];
+    const double beta = fusion->beta;
     if (length < DC_LANES) {
         for (ptrdiff_t i = 0; i < length; i++) {
             double sum = re * x[i];
@@ -119,6 +123,38 @@ DC_INLINE void load_tile(const int width, const product *p, double *const *rows,
     dc_transpose_in(rows, length, p->x, bases, DC_CHAIN_LANES / width, width);
 }
 
+/* sum += <x|y>, on a finished row that is still in cache. */
+DC_INLINE void add_overlap(const int width, const double *x, const double *y, int length,
+                           double *sum)
+{
+    dc_vec straight[4], crossed[4];
+    double lanes[2][DC_LANES];
+    int i = 0;
+    for (int v = 0; v < 4; v++)
+        straight[v] = crossed[v] = dc_splat(0);
+    for (; i + 4 * DC_LANES <= length; i += 4 * DC_LANES)
+        for (int v = 0; v < 4; v++) {
+            const dc_vec left = dc_load(x + i + v * DC_LANES), right = dc_load(y + i + v * DC_LANES);
+            straight[v] = dc_fma(left, right, straight[v]);
+            if (width == 2)
+                crossed[v] = dc_fma(left, dc_swap(right), crossed[v]);
+        }
+    dc_store(lanes[0], dc_add(dc_add(straight[0], straight[1]), dc_add(straight[2], straight[3])));
+    dc_store(lanes[1], dc_add(dc_add(crossed[0], crossed[1]), dc_add(crossed[2], crossed[3])));
+    double real = 0, imag = 0;
+    for (int lane = 0; lane < DC_LANES; lane += 2) {
+        real += lanes[0][lane] + lanes[0][lane + 1];
+        imag += lanes[1][lane] - lanes[1][lane + 1];
+    }
+    for (; i < length; i++) {
+        real += x[i] * y[i];
+        if (width == 2)
+            imag += (i & 1 ? -x[i] : x[i]) * y[i ^ 1];
+    }
+    sum[0] += real;
+    sum[1] += imag;
+}
+
 /* The low bonds, the seam and the field, on the rows that wait with `held` particles. */
 DC_INLINE void finish_rows(const int width, product *p, int held, int last_bit)
 {
@@ -145,7 +181,12 @@ DC_INLINE void finish_rows(const int width, product *p, int held, int last_bit)
             hops = low_terms(width, bonds, crosses, p, hops, states, diagonal, seam);
         }
     }
-    dc_transpose_out(p->out_rows, length, p->out, p->waiting[held], count, width, 1, 1);
+    const double scale = p->fusion.scale;
+    dc_transpose_out(p->out_rows, length, p->out, p->waiting[held], count, width, scale, scale);
+    for (int i = 0; p->fusion.overlap && i < count; i++) {
+        const int64_t base = p->waiting[held][i];
+        add_overlap(width, p->x + base, p->out + base, width * length, p->fusion.overlap);
+    }
     p->count[held] = 0;
 }
 
@@ -165,7 +206,7 @@ DC_INLINE void begin_row(const int width, product *p, uint64_t prefix, int held,
         const int below = held + dc_popcount(prefix & (((uint64_t)1 << j) - 1));
         shift[shifts++] = (prefix >> j & 1 ? width : -width) * dc_binomials[low + j][below];
     }
-    start_row(width, x, out, width * dc_binomial(low, held), shift, shifts, c->delta, p->beta);
+    start_row(width, x, out, width * dc_binomial(low, held), shift, shifts, c->delta, &p->fusion);
 
     /* A row has the states with bit low - 1 clear, then those with it set. */
     const ptrdiff_t clear = width * dc_binomial(low - 1, held);
@@ -210,8 +251,8 @@ DC_INLINE void multiply_rows(const int width, product *p, int64_t start, int64_t
 void DC_NAME(dc_chain_init)(void) { dc_init_binomials(); }
 
 DC_TARGET void DC_NAME(dc_chain_product)(const dc_chain *chain, const dc_couplings *couplings,
-                                         const double *x, double *out, double beta, int width,
-                                         int64_t start, int64_t stop, void *scratch)
+                                         const dc_fusion *fusion, const double *x, double *out,
+                                         int width, int64_t start, int64_t stop, void *scratch)
 {
     const int rows = chain->longest_row;
     double *tiles = (double *)(((uintptr_t)scratch + 63) & ~(uintptr_t)63);
@@ -220,7 +261,8 @@ DC_TARGET void DC_NAME(dc_chain_product)(const dc_chain *chain, const dc_couplin
     p.couplings = couplings;
     p.x = x;
     p.out = out;
-    p.beta = beta;
+    p.fusion = *fusion;
+    p.fusion.beta /= fusion->scale;
     p.in_rows = (double **)(tiles + 3 * rows * DC_CHAIN_LANES);
     p.seam_rows = p.in_rows + rows;
     p.out_rows = p.seam_rows + rows;

@@ -35,7 +35,7 @@ typedef struct {
 void dc_krylov_update_baseline(const dc_krylov_update_job *, int64_t start, int64_t stop, double *sums);
 void dc_krylov_update_avx2(const dc_krylov_update_job *, int64_t start, int64_t stop, double *sums);
 
-/* The first `kept` vectors become combinations of all; `scratch` holds `kept` tiles. */
+/* The first `kept` vectors become combinations of all; `scratch` holds `count` tiles. */
 void dc_krylov_rotate_baseline(const dc_krylov_rotate_job *, int64_t start, int64_t stop, double *scratch);
 void dc_krylov_rotate_avx2(const dc_krylov_rotate_job *, int64_t start, int64_t stop, double *scratch);
 

@@ -162,17 +162,63 @@ DC_TARGET void DC_NAME(dc_krylov_update)(const dc_krylov_update_job *job, int64_
     }
 }
 
+/* A strip is as much of one vector as the rotation takes at a time. */
+#define STRIP (2 * DC_LANES)
+
+/* One strip of up to GROUP results, from the same strip of all the inputs. */
+DC_INLINE void rotate_strip(const dc_krylov_rotate_job *job, const double *strips, int first,
+                            int64_t offset, int length, int is_complex)
+{
+    const double *rows[GROUP];
+    dc_vec sums[GROUP][2];
+    for (int i = 0; i < GROUP; i++) {
+        const int64_t row = first + i < job->kept ? first + i : first;
+        rows[i] = job->coefficients + (row * job->count << is_complex);
+        sums[i][0] = sums[i][1] = dc_splat(0);
+    }
+    for (int t = 0; t < job->count; t++, strips += STRIP)
+        for (int v = 0; v < 2; v++) {
+            const dc_vec x = dc_pinned(dc_load(strips + v * DC_LANES));
+            for (int i = 0; i < GROUP; i++)
+                sums[i][v] = dc_fma(dc_splat(rows[i][t << is_complex]), x, sums[i][v]);
+            if (is_complex) {
+                const dc_vec times_i = dc_mul(dc_pairs(-1, 1), dc_swap(x));
+                for (int i = 0; i < GROUP; i++)
+                    sums[i][v] = dc_fma(dc_splat(rows[i][2 * t + 1]), times_i, sums[i][v]);
+            }
+        }
+    for (int i = 0; i < GROUP; i++) {
+        double strip[STRIP];
+        if (first + i >= job->kept)
+            break;
+        double *out = length < STRIP ? strip : job->vectors[first + i] + offset;
+        dc_store(out, sums[i][0]);
+        dc_store(out + DC_LANES, sums[i][1]);
+        if (length < STRIP)
+            memcpy(job->vectors[first + i] + offset, strip, (size_t)length * sizeof(double));
+    }
+}
+
 DC_TARGET void DC_NAME(dc_krylov_rotate)(const dc_krylov_rotate_job *job, int64_t start,
                                          int64_t stop, double *scratch)
 {
-    const int64_t row = (int64_t)job->count << job->is_complex;
+    const int64_t count = job->count;
     for (int64_t offset = start; offset < stop; offset += DC_KRYLOV_TILE) {
-        const int length = tile_length(offset, stop);
-        for (int64_t i = 0; i < job->kept; i++)
-            combine_tile(scratch + i * DC_KRYLOV_TILE, length, 0, job->vectors, offset,
-                         job->coefficients + i * row, job->count, job->is_complex);
-        for (int64_t i = 0; i < job->kept; i++)
-            memcpy(job->vectors[i] + offset, scratch + i * DC_KRYLOV_TILE,
-                   (size_t)length * sizeof(double));
+        const int length = tile_length(offset, stop), whole = length - length % STRIP;
+        /* Interleave the inputs, so that all of a strip's stay in the first cache. */
+        for (int64_t t = 0; t < count; t++) {
+            const double *x = job->vectors[t] + offset;
+            for (int at = 0; at < whole; at += STRIP)
+                memcpy(scratch + at * count + t * STRIP, x + at, STRIP * sizeof(double));
+            for (int i = 0; whole < length && i < STRIP; i++)
+                scratch[whole * count + t * STRIP + i] = whole + i < length ? x[whole + i] : 0;
+        }
+        for (int at = 0; at < length; at += STRIP)
+            for (int first = 0; first < job->kept; first += GROUP) {
+                if (job->is_complex)
+                    rotate_strip(job, scratch + at * count, first, offset + at, length - at, 1);
+                else
+                    rotate_strip(job, scratch + at * count, first, offset + at, length - at, 0);
+            }
     }
 }

@@ -17,6 +17,7 @@
 #ifndef DC_SYMMETRY_H
 #define DC_SYMMETRY_H
 
+#include "fused.h"
 #include "platform.h"
 
 enum {
@@ -67,11 +68,11 @@ typedef struct {
     uint16_t *high;              /* bits 32 to 47, or NULL where no entry has any */
 } dc_hops;
 
-/* out = H x + beta * out, where beta == 0 does not read out. */
 typedef struct {
     int is_complex; /* of values, x and out alike */
     const double *values;
-    double delta, beta_real, beta_imag;
+    double delta;
+    dc_fusion fusion;
     const double *x;
     double *out;
 } dc_hop_product;

@@ -76,7 +76,8 @@ DC_INLINE void apply_rows(const dc_block *block, size_t start, size_t stop, cons
 {
     const uint64_t column_mask = bits_below(hops.column_bits);
     const double *x = product.x;
-    const int accumulate = product.beta_real != 0 || product.beta_imag != 0;
+    const dc_fusion fusion = product.fusion;
+    double overlap[2] = {0, 0};
     size_t total = 0, position = 0;
     for (size_t row = start; row < stop; row++)
         total += hops.lengths[row - start];
@@ -100,24 +101,22 @@ DC_INLINE void apply_rows(const dc_block *block, size_t start, size_t stop, cons
         }
         const int stabiliser = block->stabilisers[row];
         const double norm = stabiliser == 1 ? 1 : 1 / sqrt((double)stabiliser);
-        const double diagonal = product.delta * length;
-        double *out = product.out + row * width;
-        double real = sums[0][0][0] + sums[1][0][0];
-        if (width == 1) {
-            real = norm * real + diagonal * x[row];
-            out[0] = accumulate ? real + product.beta_real * out[0] : real;
-            continue;
+        const double diagonal = product.delta * length - fusion.shift, *own = x + row * width;
+        double *out = product.out + row * width, hopped[2] = {sums[0][0][0] + sums[1][0][0]};
+        if (width == 2) {
+            hopped[0] -= sums[0][1][1] + sums[1][1][1];
+            hopped[1] = (sums[0][0][1] + sums[1][0][1]) + (sums[0][1][0] + sums[1][1][0]);
         }
-        double imag = (sums[0][0][1] + sums[1][0][1]) + (sums[0][1][0] + sums[1][1][0]);
-        real = norm * (real - (sums[0][1][1] + sums[1][1][1])) + diagonal * x[2 * row];
-        imag = norm * imag + diagonal * x[2 * row + 1];
-        if (accumulate) {
-            real += product.beta_real * out[0] - product.beta_imag * out[1];
-            imag += product.beta_real * out[1] + product.beta_imag * out[0];
+        for (int part = 0; part < width; part++) {
+            const double term = fusion.scale * (norm * hopped[part] + diagonal * own[part]);
+            out[part] = fusion.beta == 0 ? term : term + fusion.beta * out[part];
+            overlap[0] += own[part] * out[part];
         }
-        out[0] = real;
-        out[1] = imag;
+        if (width == 2)
+            overlap[1] += own[0] * out[1] - own[1] * out[0];
     }
+    for (int part = 0; fusion.overlap && part < 2; part++)
+        fusion.overlap[part] += overlap[part];
 }
 
 DC_TARGET static void apply_hops(const dc_block *block, size_t start, size_t stop,

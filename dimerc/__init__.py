@@ -11,7 +11,7 @@ from ._operators.base import Operator
 from ._operators.block_diagonal import block_diagonal
 from ._operators.hamiltonian import Hamiltonian
 from ._operators.transfer import TransferMatrix
-from ._solvers import Eigenpairs, MemoryEstimate, eigensolve, estimate_memory
+from ._solvers import Eigenpairs, MemoryEstimate, Spectrum, eigensolve, estimate_memory, spectrum
 from .errors import DimercError
 
 __version__ = "0.1.0"
@@ -23,6 +23,7 @@ __all__ = [
     "MemoryEstimate",
     "Operator",
     "Sector",
+    "Spectrum",
     "TransferMatrix",
     "Weights",
     "block_diagonal",
@@ -30,6 +31,7 @@ __all__ = [
     "eigensolve",
     "estimate_memory",
     "sectors",
+    "spectrum",
 ]
 
 _SUBMODULES = (

@@ -10,8 +10,11 @@ class Rows:
         ring: bool,
         x_array: NDArray[Any],
         out_array: NDArray[Any],
-        beta: float,
         width: int,
+        scale: float,
+        shift: float,
+        beta: float,
+        overlap: bool,
         start: int,
         stop: int,
-    ) -> None: ...
+    ) -> complex: ...

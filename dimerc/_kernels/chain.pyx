@@ -7,6 +7,7 @@ from libc.stdlib cimport free, malloc
 
 from .buffers cimport doubles
 from .cpu cimport use_avx2
+from .fused cimport dc_fusion
 
 
 cdef extern from "chain.h" nogil:
@@ -24,8 +25,8 @@ cdef extern from "chain.h" nogil:
     void dc_chain_free(dc_chain *chain)
     size_t dc_chain_scratch_bytes(const dc_chain *chain)
     void dc_chain_product(bint avx2, const dc_chain *chain, const dc_couplings *couplings,
-                          const double *x, double *out, double beta, int width, int64_t start,
-                          int64_t stop, void *scratch)
+                          const dc_fusion *fusion, const double *x, double *out, int width,
+                          int64_t start, int64_t stop, void *scratch)
 
 
 dc_chain_init()
@@ -46,9 +47,16 @@ cdef class Rows:
     def __dealloc__(self):
         dc_chain_free(self.chain)
 
-    def multiply(self, couplings_array, bint ring, x_array, out_array, double beta, int width,
-                 int64_t start, int64_t stop):
-        """The couplings are delta, the field and the two seam elements, as complex numbers."""
+    def multiply(self, couplings_array, bint ring, x_array, out_array, int width, double scale,
+                 double shift, double beta, bint overlap, int64_t start, int64_t stop):
+        """The product of csrc/fused.h; it returns these rows' part of the overlap, if asked.
+
+        The couplings are delta, the field and the two seam elements, as complex numbers.
+        """
+        cdef double[2] sums = [0, 0]
+        cdef dc_fusion fusion
+        fusion.scale, fusion.shift, fusion.beta = scale, shift, beta
+        fusion.overlap = &sums[0] if overlap else NULL
         cdef const double *numbers = doubles(couplings_array, False)
         cdef const double *x = doubles(x_array, False)
         cdef double *out = doubles(out_array, True)
@@ -62,6 +70,7 @@ cdef class Rows:
         if not scratch:
             raise MemoryError("no memory for a tile of the Hamiltonian")
         with nogil:
-            dc_chain_product(use_avx2(), self.chain, &couplings, x, out, beta, width,
+            dc_chain_product(use_avx2(), self.chain, &couplings, &fusion, x, out, width,
                              start, stop, scratch)
         free(scratch)
+        return complex(sums[0], sums[1])

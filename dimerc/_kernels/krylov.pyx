@@ -79,7 +79,7 @@ def rotate(bint is_complex, Vectors vectors, const double[:, ::1] coefficients,
     cdef dc_krylov_rotate_job job
     job.is_complex, job.vectors, job.count = is_complex, vectors.addresses, vectors.count
     job.coefficients, job.kept = &coefficients[0, 0], coefficients.shape[0]
-    cdef double *scratch = <double *> PyMem_Malloc(job.kept * sizeof(double) * DC_KRYLOV_TILE)
+    cdef double *scratch = <double *> PyMem_Malloc(job.count * sizeof(double) * DC_KRYLOV_TILE)
     if scratch == NULL:
         raise MemoryError
     with nogil:

@@ -78,11 +78,12 @@ class Orbits:
         delta: float,
         x: NDArray[np.float64],
         out: NDArray[np.float64],
-        beta_real: float,
-        beta_imag: float,
+        scale: float,
+        shift: float,
+        beta: float,
         start: int,
         stop: int,
-    ) -> None: ...
+    ) -> complex: ...
     def merge_hops(
         self,
         hops: Hops,

@@ -6,6 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from .bits cimport binomial, field_rank, init_binomials, popcount, unrank
 from .cpu cimport use_avx2
+from .fused cimport dc_fusion
 
 import numpy as np
 
@@ -43,7 +44,8 @@ cdef extern from "symmetry_keys.h" nogil:
     ctypedef struct dc_hop_product:
         int is_complex
         const double *values
-        double delta, beta_real, beta_imag
+        double delta
+        dc_fusion fusion
         const double *x
         double *out
 
@@ -205,14 +207,18 @@ cdef class Orbits:
             kernels().list_hops(&self.block, start, stop, &hops.hops)
 
     def apply_hops(self, Hops hops not None, bint is_complex, const double[::1] values,
-                   double delta, const double[::1] x, double[::1] out, double beta_real,
-                   double beta_imag, size_t start, size_t stop):
+                   double delta, const double[::1] x, double[::1] out, double scale, double shift,
+                   double beta, size_t start, size_t stop):
+        """The product of csrc/fused.h; it returns these rows' part of the overlap."""
+        cdef double[2] sums = [0, 0]
         cdef dc_hop_product product
         product.is_complex, product.values, product.delta = is_complex, &values[0], delta
         product.x, product.out = &x[0], &out[0]
-        product.beta_real, product.beta_imag = beta_real, beta_imag
+        product.fusion.scale, product.fusion.shift, product.fusion.beta = scale, shift, beta
+        product.fusion.overlap = &sums[0]
         with nogil:
             kernels().apply_hops(&self.block, start, stop, &hops.hops, &product)
+        return complex(sums[0], sums[1])
 
     def merge_hops(self, Hops hops not None, bint is_complex, const double[::1] values,
                    double delta, index_t[::1] counts, index_t[::1] indices, double[::1] data,

@@ -234,6 +234,19 @@ class Sector:
         return Sector(self.sites, self.particles, twist=self.twist)
 
     @property
+    def _opposite(self) -> "Sector | None":
+        """The block that holds the complex conjugates of this one's vectors, if one does."""
+        if self.momentum is None or self._seam_phase.imag:
+            return None if self._seam_phase.imag else self
+        momentum = -self.momentum - round(self.twist / math.pi) * self.particles
+        return Sector(**self.__getstate__() | {"momentum": momentum})
+
+    @property
+    def _has_uniform_vector(self) -> bool:
+        """Whether equal amplitudes here are positive ones in the plain sector, with no twist."""
+        return self._seam_phase == 1 and (not self._is_block or self._group.is_trivial)
+
+    @property
     def _group(self) -> Group:
         return Group(**self.__getstate__())
 

@@ -1,4 +1,4 @@
-"""What every operator shares: validation, blocks of vectors, transposes and pickling."""
+"""What every serial operator shares: SciPy's interface, transposes and pickling."""
 
 import copy
 import math
@@ -8,33 +8,33 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse import issparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from .._krylov.space import VectorSpace
 from .._model.sector import Sector
-from .._runtime import validate
 from .._runtime.memory import ALWAYS_FITS, require_memory
 from .._runtime.threads import checked_workers
 from .._runtime.validate import COMPLEX, REAL, Array
 from ..errors import InvalidTypeError, InvalidValueError
+from .contract import Csr, Solvable
 
 if TYPE_CHECKING:
     from typing import TypeAlias
 
-    Csr: TypeAlias = csr_array[Any, tuple[int, int]]
     _LinearOperator: TypeAlias = LinearOperator[Any]
 else:
-    Csr, _LinearOperator = csr_array, LinearOperator
+    _LinearOperator = LinearOperator
 
-_SMALLER = "use fewer sites, fewer particles or a symmetry block"
 _ALWAYS_FITS_ROWS = ALWAYS_FITS // COMPLEX.itemsize
 
 
-class Operator(_LinearOperator):
+class Operator(_LinearOperator, Solvable):
     """A matrix-free linear operator on a sector, and a SciPy `LinearOperator`.
 
     Every operator of the library is one; the class is public for annotations and `isinstance`, not
-    for subclassing. ``.T`` and ``.H`` are operators too. Sums, products and powers are SciPy's own.
+    for subclassing. ``.T`` and ``.H`` are operators too. Sums, products and powers are SciPy's own,
+    and a sum may have a sparse or dense matrix on either side.
 
     Attributes
     ----------
@@ -42,16 +42,13 @@ class Operator(_LinearOperator):
         The number of threads, or None for the default.
     """
 
-    # A subclass defines _product, _assemble and _arguments. Both of the first two honour the flags
-    # below, which .T and .H set on a copy. It keeps caches in cached_property attributes, which
-    # copies and pickles leave behind.
+    # A subclass defines _engine, _traits and _arguments; see contract.py. Its engine honours the
+    # flags below, which .T and .H set on a copy. It keeps caches in cached_property attributes,
+    # which copies and pickles leave behind.
     _transposed = False
     _conjugated = False
 
-    # What eigensolve may assume of this very operator, flags included.
-    _default_which: str | None = None
-    _is_hermitian = False
-    _is_normal = False
+    workers: int | None = None
 
     def __init__(
         self,
@@ -72,24 +69,19 @@ class Operator(_LinearOperator):
         """The sector on which it acts."""
         return self._sector
 
-    def _product(self, x: Array, out: Array, beta: complex) -> None:
-        """out = A x + beta out, never reading `out` if beta is 0.
+    @property
+    def _is_conjugate(self) -> bool:
+        """Whether the flags conjugate a Hermitian operator, and the basis of a block."""
+        return self._transposed != self._conjugated
 
-        Both are non-empty contiguous vectors of one dtype: complex128, or float64 if all is real.
-        """
-        raise NotImplementedError
-
-    def _assemble(self) -> Csr:
-        """The canonical CSR form, refused first if it does not fit."""
-        raise NotImplementedError
-
-    def _most_entries(self) -> int | None:
-        """An upper bound on the entries of the CSR form, if one is quick to find."""
-        return None
-
-    def _trace(self) -> complex:
-        """The sum of the diagonal, of a square operator that is not empty."""
-        return complex(self.tocsr().trace())
+    @cached_property
+    def _space(self) -> VectorSpace:
+        if self.sector != self._target:
+            raise InvalidValueError(
+                f"an operator has eigenvalues only if it maps a space to itself; this one, of "
+                f"shape {self.shape}, maps it to another"
+            )
+        return VectorSpace(self.sector.dim)
 
     def _arguments(self) -> dict[str, Any]:
         """The constructor's arguments after the sector, for repr and for stored files."""
@@ -99,25 +91,33 @@ class Operator(_LinearOperator):
         """What a user calls to make it."""
         return type(self).__name__
 
-    def _positive_vector(self, which: str) -> Array | None:
-        """A vector sure to overlap the first level by Perron-Frobenius, where that holds."""
-        return None
+    def _parameters(self) -> dict[str, Any]:
+        flags = {"transposed": self._transposed, "conjugated": self._conjugated}
+        return {"operator": self._name(), "sector": self.sector, **self._arguments(), **flags}
 
-    def _balanced(self) -> "tuple[Operator, Array] | None":
-        """A better conditioned B, with `logs`: this is G B / G, for G = exp(Σ logs[j] n_j)."""
-        return None
+    def _transposed_form(self) -> Self:
+        return self._transpose()
 
-    def _workspace_bytes(self, dtype: np.dtype[Any]) -> int:
-        """Memory that products on vectors of `dtype` take, beside x and out."""
-        return 0
+    def _remade(self, sector: Sector, **changes: Any) -> Self:
+        """What the constructor gives for another sector or other arguments, without the flags."""
+        return type(self)(sector, **self._arguments() | changes, workers=self.workers)
 
-    def _stored_bytes(self) -> int | None:
-        """The size of a stored form with faster products, if there is one."""
-        return None
-
-    def _stored(self) -> "Operator":
-        """That stored form."""
+    def _with_flags_of(self, other: "Operator") -> Self:
+        """Give a newly made operator the flags of `other`."""
+        self._transposed, self._conjugated = other._transposed, other._conjugated
         return self
+
+    def _in_block(self, block: Sector) -> Self | None:
+        # A transpose or a conjugate in block k is that of the operator in the opposite block.
+        turned = self._is_conjugate and self.sector.momentum is None
+        source = block._opposite if turned else block
+        if source is None:
+            return None
+        try:
+            operator = self._remade(source)
+        except InvalidValueError:
+            return None
+        return operator._with_flags_of(self)
 
     def apply(self, x: ArrayLike, out: Array | None = None, *, beta: complex = 0) -> Array:
         """Compute ``out = A @ x + beta * out``.
@@ -153,44 +153,21 @@ class Operator(_LinearOperator):
             out = np.empty(rows, x.dtype)
             self._product(x, out, 0)
             return out
-        x = validate.vectors("x", x, columns)
-        dtype = validate.working_dtype(self.dtype, x.dtype)
-        shape = (rows, *x.shape[1:])
-        beta = beta if type(beta) is int and beta == 0 else validate.inexact("beta", beta)
-        if out is None:
-            if beta:
-                raise InvalidValueError(f"beta = {beta} scales `out`, so pass `out` as well")
-            size = dtype.itemsize * shape[0] * (shape[1] if x.ndim == 2 else 1)
-            require_memory(size, "the result of the product", _SMALLER)
-            out = np.empty(shape, dtype, order="F")
-        else:
-            _check_out(out, x, shape, COMPLEX if beta.imag else dtype)
-        plain = np.asarray(out)  # The columns of a numpy.matrix would stay two-dimensional.
-        if not (x.size and out.size):
-            plain[...] = beta * plain if beta else 0
-        elif x.ndim == 1:
-            self._apply_vector(x, plain, beta)
-        else:
-            for column in range(x.shape[1]):
-                self._apply_vector(x[:, column], plain[:, column], beta)
-        return out
-
-    def _apply_vector(self, x: Array, out: Array, beta: complex) -> None:
-        dtype = validate.working_dtype(out.dtype)
-        result = validate.kernel_ready(out, dtype)
-        self._product(validate.kernel_ready(x, dtype), result, beta)
-        if result is not out:
-            out[...] = result
+        return self._checked_product(x, out, beta)
 
     def tocsr(self) -> Csr:
         """The matrix as a `scipy.sparse.csr_array`, with sorted indices and no duplicates."""
-        return self._assemble()
+        if not all(self.shape):
+            return Csr(self.shape, dtype=self.dtype)
+        return self._engine.tocsr(self.workers)
 
     def toarray(self) -> Array:
         """The matrix as a dense array."""
         rows, columns = self.shape
         size = self.dtype.itemsize * rows * columns
         require_memory(size, f"the dense matrix of {self.sector}", "use `@` or tocsr()")
+        if self._engine.assembles_quickly:
+            return self.tocsr().toarray()
         matrix = np.empty(self.shape, self.dtype, order="F")
         unit = np.zeros(columns, self.dtype)
         for column in range(columns if rows else 0):
@@ -207,18 +184,49 @@ class Operator(_LinearOperator):
         """
         if self.sector != self._target:
             raise InvalidValueError(f"{self} maps into {self._target}, so it has no trace")
-        trace = self._trace() if self.shape[0] else 0j
+        trace = self._engine.trace(self.workers) if self.shape[0] else 0j
         return trace.real if self.dtype == REAL else complex(trace)
 
     def dot(self, x: Any) -> Any:
         """The product with vectors, a scalar or another operator."""
         # SciPy's own checks cost as much as a small product, and name neither shape.
+        if type(x) is np.ndarray and x.ndim > 2:
+            return self._apply_along(x, -2)
         if (type(x) is np.ndarray and x.ndim) or isinstance(x, list | tuple):
             return self.apply(x)
         return super().dot(x)
 
     def __matmul__(self, x: Any) -> Any:
-        return self.apply(x) if type(x) is np.ndarray else super().__matmul__(x)
+        if type(x) is not np.ndarray:
+            return super().__matmul__(x)
+        return self._apply_along(x, -2) if x.ndim > 2 else self.apply(x)
+
+    def __add__(self, x: Any) -> Any:
+        term = self._as_term(x)
+        return NotImplemented if term is None else super().__add__(term)
+
+    __radd__ = __add__
+
+    def __sub__(self, x: Any) -> Any:
+        term = self._as_term(x)
+        return NotImplemented if term is None else super().__add__(-term)
+
+    def __rsub__(self, x: Any) -> Any:
+        term = self._as_term(x)
+        return NotImplemented if term is None else term + -self
+
+    def _as_term(self, x: Any) -> Any:
+        """A matrix or an operator that can be added to this one; None for anything else."""
+        if not (isinstance(x, np.ndarray | LinearOperator) or issparse(x)):
+            return None
+        if x.dtype is not None and np.dtype(x.dtype).kind not in "biufc":
+            raise InvalidTypeError(f"only numbers can be added to an operator, not {x.dtype}")
+        if x.shape[-2:] != self.shape or (x.ndim != 2 and not isinstance(x, LinearOperator)):
+            raise InvalidValueError(
+                f"cannot add shape {x.shape} to an operator of shape {self.shape}; for a diagonal "
+                "or a constant, use scipy.sparse.diags_array or eye_array"
+            )
+        return aslinearoperator(x)
 
     def matvec(self, x: Any) -> Any:
         """The product with a vector of shape ``(dim,)`` or ``(dim, 1)``."""
@@ -236,6 +244,9 @@ class Operator(_LinearOperator):
         return self._apply_along(x, -2) if x.ndim > 2 else self.apply(x)
 
     def _apply_along(self, stack: Array, axis: int) -> Array:
+        if stack.shape[axis] != self.shape[1]:
+            wanted = f"(..., {self.shape[1]}{', k' * (axis == -2)})"
+            raise InvalidValueError(f"a stack must have shape {wanted}, not {stack.shape}")
         vectors = np.moveaxis(np.asarray(stack), axis, 0)
         others = vectors.shape[1:]
         result = self.apply(vectors.reshape(len(vectors), math.prod(others)))
@@ -289,16 +300,3 @@ class Operator(_LinearOperator):
             words.append(f"workers={self.workers}")
         suffix = (("", ".H.T"), (".T", ".H"))[self._transposed][self._conjugated]
         return f"{self._name()}({', '.join(words)}){suffix}"
-
-
-def _check_out(out: Any, x: Array, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-    if not isinstance(out, np.ndarray):
-        raise InvalidTypeError(f"out must be a NumPy array, not {type(out).__name__}")
-    if out.shape != shape:
-        raise InvalidValueError(f"out must have shape {shape}, not {out.shape}")
-    if out.dtype.type not in (dtype.type, np.complex128):
-        raise InvalidTypeError(f"out must have dtype {dtype} to hold the result, not {out.dtype}")
-    if not out.flags.writeable:
-        raise InvalidValueError("out is read-only; pass a writable array")
-    if np.may_share_memory(x, out) and np.shares_memory(x, out):
-        raise InvalidValueError("out overlaps x; pass a separate array, or leave out unset")

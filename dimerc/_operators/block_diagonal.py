@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from .._model.sector import Sector, sectors
 from .._runtime import validate
 from ..errors import InvalidTypeError, InvalidValueError
-from .base import Csr, Operator
+from .base import Operator
+from .contract import Csr
 from .csr import canonical, csr_bytes, index_dtype, require_csr
 
 
@@ -56,7 +57,7 @@ def block_diagonal(
 
     dim = sum(sector.dim for sector in every_sector)
     dtype = validate.working_dtype(*(block.dtype for block in operators))
-    most = sum(block._most_entries() or 0 for block in operators)
+    most = sum(block._engine.most_entries() or 0 for block in operators)
     require_csr(2 * csr_bytes((dim, dim), most, dtype) + 16 * dim, most)
     blocks = [block.tocsr() for block in operators]
     entries = sum(block.nnz for block in blocks)

@@ -4,20 +4,22 @@ All three read one list of hops, laid out in csrc/symmetry.h. A hop takes 4 byte
 column and the code of its value do not fit 32 bits together.
 """
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.symmetry import Hops
-from .._model.block_basis import BlockBasis, as_reals, basis_bytes
+from .._krylov.vectors import sum_chunks
+from .._model.block_basis import as_reals, basis_bytes, block_basis
 from .._model.group import Group
 from .._runtime import limits, validate
 from .._runtime.memory import require_memory
 from .._runtime.progress import Progress
 from .._runtime.threads import run_chunks
 from .._runtime.validate import Array
-from .base import Csr
+from .contract import Csr, Engine, Fusion
 from .csr import canonical, csr_bytes, index_dtype, require_csr
 
 _ROWS = 2**13  # in one chunk
@@ -45,24 +47,55 @@ def _entry_bits(group: Group) -> int:
     return _column_bits(group) + codes.bit_length()
 
 
-def stored_bytes(group: Group) -> int:
-    """The size of the stored hops, without listing them."""
-    return (6 if _entry_bits(group) > _WORD_BITS else 4) * _expected_hops(group) + group.dimension()
+class BlockHops(Engine):
+    """H in a block, or with `conjugate` its complex conjugate."""
+
+    assembles_quickly = True
+
+    def __init__(self, group: Group, delta: float, conjugate: bool) -> None:
+        self._group, self._delta, self._conjugate = group, delta, conjugate
+        self._table: _Table | None = None
+
+    def _built(self, workers: int | None) -> "_Table":
+        if self._table is None:
+            self._table = _Table(self._group, self._delta, self._conjugate, workers)
+        return self._table
+
+    def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
+        self.fused(x, out, Fusion(1.0, 0.0, beta), workers)
+
+    def fused(self, x: Array, out: Array, fusion: Fusion, workers: int | None) -> complex:
+        return self._built(workers).multiply(x, out, fusion, workers)
+
+    def workspace_bytes(self, dtype: np.dtype[Any]) -> int:
+        return basis_bytes(self._group)
+
+    def stored_bytes(self) -> int:
+        size = 6 if _entry_bits(self._group) > _WORD_BITS else 4
+        return size * _expected_hops(self._group) + self._group.dimension()
+
+    def stored(self, workers: int | None) -> "BlockHops":
+        # The copy takes the hops with it, and this engine keeps only the basis.
+        stored = copy.copy(self)
+        stored._table = copy.copy(self._built(workers))
+        stored._table.store(workers)
+        return stored
+
+    def tocsr(self, workers: int | None) -> Csr:
+        # A matrix that is too large is refused before the time is spent on its basis.
+        dim = self._group.dimension()
+        entries = _expected_hops(self._group) + dim
+        size = csr_bytes((dim, dim), entries, self._group.dtype)
+        require_csr(size + basis_bytes(self._group), entries)
+        return self._built(workers).tocsr(workers)
 
 
-def require_room_for_csr(group: Group, dtype: np.dtype[Any]) -> None:
-    """Refuse a matrix that is too large before the time is spent on its basis."""
-    dim = group.dimension()
-    entries = _expected_hops(group) + dim
-    require_csr(csr_bytes((dim, dim), entries, dtype) + basis_bytes(group), entries)
+class _Table:
+    """The hops of a block that is not empty: listed anew for each product until they are stored."""
 
-
-class BlockHops:
-    """H, or with `conjugate` its complex conjugate, on a block that is not empty."""
-
-    def __init__(self, basis: BlockBasis, delta: float, conjugate: bool) -> None:
-        self._basis, self._delta = basis, delta
-        group, phases = basis.group, basis.phases.values
+    def __init__(self, group: Group, delta: float, conjugate: bool, workers: int | None) -> None:
+        self._basis, self._delta = block_basis(group, workers), delta
+        phases = self._basis.phases.values
         bits = _entry_bits(group)
         remedy = "use fewer sites, or a twist that is a multiple of π/2"
         limits.require_at_most("the bits of a hop", bits, limits.MAX_HOP_BITS, remedy)
@@ -121,14 +154,13 @@ class BlockHops:
     def _terms(self, dtype: np.dtype[Any]) -> tuple[bool, NDArray[np.float64], float]:
         return dtype == validate.COMPLEX, as_reals(self._values.astype(dtype)), self._delta
 
-    def product(self, x: Array, out: Array, beta: complex, workers: int | None) -> None:
-        """out = H x + beta * out, on contiguous vectors of one dtype that can hold the result."""
-        operands = (*self._terms(x.dtype), as_reals(x), as_reals(out), beta.real, beta.imag)
+    def multiply(self, x: Array, out: Array, fusion: Fusion, workers: int | None) -> complex:
+        operands = (*self._terms(x.dtype), as_reals(x), as_reals(out), *fusion[:3])
 
-        def multiply(start: int, stop: int) -> None:
-            self._basis.orbits.apply_hops(self._listed(start, stop), *operands, start, stop)
+        def rows(start: int, stop: int) -> complex:
+            return self._basis.orbits.apply_hops(self._listed(start, stop), *operands, start, stop)
 
-        run_chunks(multiply, self._basis.dim, _ROWS, workers)
+        return sum_chunks(rows, self._basis.dim, _ROWS, workers)
 
     def tocsr(self, workers: int | None) -> Csr:
         dim, dtype = self._basis.dim, self._values.dtype

@@ -6,28 +6,30 @@ seam to the term with a full one, so in a block with a flip one sweep gives both
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._kernels import assembly
-from .._model.block_basis import BlockBasis, block_basis
+from .._model.block_basis import BlockBasis, basis_bytes, block_basis
 from .._model.sector import Sector
 from .._runtime import validate
 from .._runtime.floats import ignoring_underflow
 from .._runtime.threads import run_chunks
 from .._runtime.validate import COMPLEX, REAL, Array
-from .base import Csr
+from .contract import Csr, Engine
 from .csr import canonical, csr_bytes, index_dtype, require_csr
 from .ring import Ring
-from .sweep import Workspaces
 
 _CHUNK = 2**16
 # The CSR form is reduced from rows of the plain matrix, about this many entries at a time.
 _PLAIN_ENTRIES = 2**19
 
 
-class BlockRing:
+class BlockRing(Engine):
     """A ring within a block; with `conjugate`, in the complex conjugate of the block's basis."""
+
+    assembles_quickly = True
 
     def __init__(self, ring: Ring, block: Sector, conjugate: bool, workers: int | None) -> None:
         self._ring, self._block, self._conjugate, self._workers = ring, block, conjugate, workers
@@ -47,10 +49,12 @@ class BlockRing:
     def most_entries(self) -> int:
         return min(self._block.dim**2, self._ring.most_entries())
 
-    def product(self, x: Array, out: Array, beta: complex, workspaces: Workspaces) -> None:
-        """out = T x + beta * out, on contiguous vectors of one dtype that can hold the result."""
-        work = workspaces.take(doubles := self.workspace * x.itemsize // 8)
-        basis, flip, size, workers = self._basis, self._block.flip, self._plain.dim, self._workers
+    def workspace_bytes(self, dtype: np.dtype[Any]) -> int:
+        return self.workspace * dtype.itemsize + basis_bytes(self._block._group)
+
+    def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
+        work = self._ring.workspaces.take(doubles := self.workspace * x.itemsize // 8)
+        basis, flip, size = self._basis, self._block.flip, self._plain.dim
         vectors = work[:doubles].view(x.dtype)
         register, plain = vectors[: self._ring.register], vectors[self._ring.register :]
         source, result = plain[:size], plain[-size:]
@@ -65,10 +69,10 @@ class BlockRing:
             out[start:stop] = amplitudes + beta * out[start:stop] if beta else amplitudes
 
         run_chunks(read_off, basis.dim, _CHUNK, workers)
-        workspaces.give_back(work)
+        self._ring.workspaces.give_back(work)
 
     @ignoring_underflow
-    def tocsr(self) -> Csr:
+    def tocsr(self, workers: int | None) -> Csr:
         """The plain matrix's rows at the representatives, times the isometry."""
         block, ring = self._block, self._ring
         weights = np.array([*(weight for face in ring._faces for weight in face), *ring._seam])
@@ -86,7 +90,7 @@ class BlockRing:
             # Transposing twice sorts the columns in linear time.
             pieces[start] = piece.tocsc().tocsr()
 
-        run_chunks(reduce, basis.dim, min(rows, 2**12), self._workers)
+        run_chunks(reduce, basis.dim, min(rows, 2**12), workers)
         ordered = [pieces[start] for start in sorted(pieces)]
         index = index_dtype(shape, sum(piece.nnz for piece in ordered))
         lengths = np.concatenate([[0], *(np.diff(piece.indptr) for piece in ordered)])

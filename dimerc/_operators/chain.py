@@ -7,9 +7,9 @@ import numpy as np
 
 from .._kernels import assembly
 from .._kernels.chain import Rows
-from .._runtime.threads import run_chunks
+from .._krylov.vectors import sum_chunks
 from .._runtime.validate import COMPLEX, REAL, Array
-from .base import Csr
+from .contract import Csr, Engine, Fusion
 from .csr import assemble
 from .sweep import states
 
@@ -36,7 +36,7 @@ def _rows(sites: int, particles: int) -> Rows:
     return Rows(sites, particles, low)
 
 
-class Chain:
+class Chain(Engine):
     """H = -(hops) + delta * (unlike neighbours) + field * (n_first - n_last), on a plain sector.
 
     Parameters
@@ -63,26 +63,33 @@ class Chain:
         self._numbers = np.array([delta, field, hop, hop.conjugate()], COMPLEX)
         self.dim = math.comb(sites, particles)
         self.dtype = COMPLEX if self._numbers.imag.any() else REAL
+        self.cost = 3 + sites / 3
 
-    def product(self, x: Array, out: Array, beta: complex, workers: int | None) -> None:
-        """out = H x + beta * out, on contiguous vectors of one dtype that can hold the result."""
+    def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
+        self.fused(x, out, Fusion(1.0, 0.0, beta), workers)
+
+    def fused(self, x: Array, out: Array, fusion: Fusion, workers: int | None) -> complex:
         if (len(x), len(out), x.dtype) != (self.dim, self.dim, out.dtype):
             raise AssertionError(f"a chain of {self.dim} states cannot take {x.shape, out.shape}")
-        if self._sites == 1 or beta.imag:
-            out[...] = beta * out if beta else 0
-            beta = 1
-        if self._sites > 1:
-            width = x.itemsize // 8
-            arguments = (self._numbers, self._ring, x, out, beta.real, width)
-            kernel = partial(_rows(self._sites, self._particles).multiply, *arguments)
-            chunk = min(max(self.dim // 8, _CHUNKS[0] // width), _CHUNKS[1] // width)
-            run_chunks(kernel, self.dim, chunk, workers)
+        if self._sites == 1:
+            out[...] = (fusion.beta * out if fusion.beta else 0) - fusion.scale * fusion.shift * x
+            return complex(np.vdot(x, out))
+        width = x.itemsize // 8
+        arguments = (self._numbers, self._ring, x, out, width, *fusion)
+        kernel = partial(_rows(self._sites, self._particles).multiply, *arguments)
+        chunk = min(max(self.dim // 8, _CHUNKS[0] // width), _CHUNKS[1] // width)
+        return sum_chunks(kernel, self.dim, chunk, workers)
+
+    def trace(self, workers: int | None) -> complex:
+        """The field cancels between a state and its reflection."""
+        return complex(self._numbers[0]) * self._hops()
+
+    def _hops(self) -> int:
+        bonds = self._sites - (not self._ring)
+        return bonds and 2 * bonds * states(self._sites - 2, self._particles - 1)
 
     def most_entries(self) -> int:
-        """An upper bound on the entries of the CSR form."""
-        bonds = self._sites - (not self._ring)
-        hops = bonds and 2 * bonds * states(self._sites - 2, self._particles - 1)
-        return hops + (self.dim if self._numbers[:2].any() else 0)
+        return self._hops() + (self.dim if self._numbers[:2].any() else 0)
 
     def tocsr(self, workers: int | None) -> Csr:
         numbers = self._numbers if self.dtype == COMPLEX else self._numbers.real.copy()

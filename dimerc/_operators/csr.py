@@ -11,7 +11,7 @@ from .._runtime.memory import require_memory
 from .._runtime.progress import Progress
 from .._runtime.threads import run_chunks
 from .._runtime.validate import Array, brief
-from .base import Csr
+from .contract import Csr
 
 _CHUNK_ENTRIES = 2**18
 _INT32_MAX = 2**31 - 1

@@ -9,13 +9,13 @@ one ascending and one descending, and a transpose is only another set of weights
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._kernels import assembly
 from .._runtime.validate import COMPLEX, REAL, Array
-from .base import Csr
+from .contract import Csr, Engine
 from .csr import assemble
 from .sweep import Sweep, Workspaces, states, sweep_both_ways
 
@@ -26,25 +26,32 @@ def _exchanged(faces: Sequence[Face]) -> list[Face]:
     return [(b, a, c2, c1) for a, b, c1, c2 in faces]
 
 
-class Ring:
+class Ring(Engine):
     """The transfer matrix of `faces`, where `seam` has the weights of an empty and a full seam."""
 
     def __init__(
-        self, faces: Sequence[Face], particles: int, seam: tuple[complex, complex]
+        self,
+        faces: Sequence[Face],
+        particles: int,
+        seam: tuple[complex, complex],
+        workspaces: Workspaces,
     ) -> None:
         self._faces, self._particles, self._seam = faces, particles, seam
         self._edge = int(2 * particles > len(faces))
         self.register = states(len(faces) + 1, particles + self._edge)
+        self.workspaces = workspaces
+        self.cost = 4 + len(faces)
 
     def transposed(self) -> "Ring":
-        return Ring(_exchanged(self._faces), self._particles, self._seam[::-1])
+        return Ring(_exchanged(self._faces), self._particles, self._seam[::-1], self.workspaces)
 
     def conjugated(self) -> "Ring":
         faces = [
             (a.conjugate(), b.conjugate(), c1.conjugate(), c2.conjugate())
             for a, b, c1, c2 in self._faces
         ]
-        return Ring(faces, self._particles, (self._seam[0].conjugate(), self._seam[1].conjugate()))
+        seam = self._seam[0].conjugate(), self._seam[1].conjugate()
+        return Ring(faces, self._particles, seam, self.workspaces)
 
     @cached_property
     def _terms(self) -> list[tuple[Sweep, complex]]:
@@ -57,14 +64,22 @@ class Ring:
             (sweep(_exchanged(self._faces), descending=True), self._seam[1 - edge]),
         ]
 
-    def product(
-        self, x: Array, out: Array, beta: complex, workspaces: Workspaces, workers: int | None
-    ) -> None:
-        """out = T x + beta * out, on contiguous vectors of one dtype that can hold the result."""
-        work = workspaces.take(self.register * x.itemsize // 8)
+    def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
+        work = self.workspaces.take(self.register * x.itemsize // 8)
         up, down = self._terms
         sweep_both_ways(down, up, x, out, work, beta, workers)
-        workspaces.give_back(work)
+        self.workspaces.give_back(work)
+
+    def workspace_bytes(self, dtype: np.dtype[Any]) -> int:
+        return self.register * dtype.itemsize
+
+    def trace(self, workers: int | None) -> complex:
+        """On the diagonal the horizontal edges are all empty or all occupied."""
+        sums = [np.ones(1, COMPLEX)] * 2
+        for a, b, _, _ in self._faces:
+            sums = [np.convolve(sums[0], [a, b]), np.convolve(sums[1], [b, a])]
+        empty, occupied = (complex(by_particles[self._particles]) for by_particles in sums)
+        return self._seam[0] * empty + self._seam[1] * occupied
 
     def most_entries(self) -> int:
         """The paths with no face of weight 0, which counts the diagonal twice."""

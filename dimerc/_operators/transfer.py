@@ -1,30 +1,29 @@
 """The row-to-row transfer matrix of the ring."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any
-
-import numpy as np
 
 from .._model.sector import Sector
 from .._model.weights import Weights
 from .._runtime import validate
-from .._runtime.validate import COMPLEX, REAL, Array
+from .._runtime.validate import COMPLEX, REAL
 from ..errors import InvalidTypeError, InvalidValueError
-from .base import Csr
+from .balancing import state_logs
+from .base import Operator
 from .block_ring import BlockRing
 from .block_weights import nearly_equal, require_symmetries
+from .contract import Balanced, Engine, Traits
 from .float_range import require_float_range
 from .ring import Face, Ring
 from .sweep import Workspaces
-from .symmetric import SymmetricOperator
 from .turn_gauge import balanced, without_common_gauge
 
 _DIMERS = Weights.dimers()
 
 
-class TransferMatrix(SymmetricOperator):
+class TransferMatrix(Operator):
     """The transfer matrix T[top, bottom] of one periodic row of faces.
 
     An occupied horizontal edge between site N-1 and site 0 carries the sector's twist e^{iφ}.
@@ -48,8 +47,6 @@ class TransferMatrix(SymmetricOperator):
     array([ 30.,  70., 105.])
     """
 
-    _default_which = "largest"
-
     def __init__(
         self,
         sector: Sector,
@@ -62,14 +59,8 @@ class TransferMatrix(SymmetricOperator):
         faces = self._faces(sector.sites)
         require_float_range(faces, sector.particles)
         require_symmetries(sector, faces)
-        is_uniform = len(set(faces)) == 1
         is_real = not any(weight.imag for face in faces for weight in face)
         self._workspaces = Workspaces()
-        is_symmetric = sector._seam_phase == 1 and all(
-            (is_uniform or c1 == c2) and nearly_equal(a, b) for a, b, c1, c2 in faces
-        )
-        self._is_hermitian = is_real and is_symmetric
-        self._is_normal = self._is_hermitian or (is_uniform and _is_normal(faces[0]))
         dtype = REAL if is_real and not sector._seam_phase.imag else COMPLEX
         super().__init__(sector, validate.working_dtype(dtype, sector._basis_dtype), workers)
 
@@ -86,66 +77,49 @@ class TransferMatrix(SymmetricOperator):
 
     @cached_property
     def _ring(self) -> Ring:
-        sector = self.sector
-        ring = Ring(self._faces(sector.sites), sector.particles, (1.0, sector._seam_phase))
+        sector, seam = self.sector, (1.0, self.sector._seam_phase)
+        ring = Ring(self._faces(sector.sites), sector.particles, seam, self._workspaces)
         ring = ring.transposed() if self._transposed else ring
         return ring.conjugated() if self._conjugated else ring
 
     @cached_property
-    def _block_ring(self) -> BlockRing:
-        # With E the isometry, the transpose of E†TE and its conjugate both have conj(E) for E.
-        conjugate = self._transposed != self._conjugated
-        return BlockRing(self._ring, self.sector, conjugate, self.workers)
-
-    def _product(self, x: Array, out: Array, beta: complex) -> None:
+    def _engine(self) -> Engine:
         if self.sector._is_block:
-            self._block_ring.product(x, out, beta, self._workspaces)
-        else:
-            self._ring.product(x, out, beta, self._workspaces, self.workers)
+            # With E the isometry, the transpose of E†TE and its conjugate have conj(E) for E.
+            return BlockRing(self._ring, self.sector, self._is_conjugate, self.workers)
+        return self._ring
 
-    def _assemble(self) -> Csr:
-        return self._block_ring.tocsr() if self.sector._is_block else self._ring.tocsr(self.workers)
-
-    def _most_entries(self) -> int:
-        return (self._block_ring if self.sector._is_block else self._ring).most_entries()
-
-    def _trace(self) -> complex:
-        if self.sector._is_block:
-            return super()._trace()
-        # On the diagonal the horizontal edges are all empty or all occupied.
-        sums = [np.ones(1, COMPLEX)] * 2
-        for a, b, _, _ in self._faces(self.sector.sites):
-            sums = [np.convolve(sums[0], [a, b]), np.convolve(sums[1], [b, a])]
-        empty, occupied = (complex(by_particles[self.sector.particles]) for by_particles in sums)
-        trace = empty + self.sector._seam_phase * occupied
-        return trace.conjugate() if self._conjugated else trace
+    @cached_property
+    def _traits(self) -> Traits:
+        sector = self.sector
+        faces = self._faces(sector.sites)
+        weights = [weight for face in faces for weight in face]
+        is_uniform = len(set(faces)) == 1
+        is_real = not any(weight.imag for weight in weights)
+        symmetric = sector._seam_phase == 1 and all(
+            (is_uniform or c1 == c2) and nearly_equal(a, b) for a, b, c1, c2 in faces
+        )
+        # With a weight of 0 the matrix may be reducible, and its first level degenerate.
+        positive = is_real and sector._has_uniform_vector and all(w.real > 0 for w in weights)
+        return Traits(
+            "largest",
+            hermitian=is_real and symmetric,
+            normal=(is_real and symmetric) or (is_uniform and _is_normal(faces[0])),
+            symmetric=symmetric and sector._basis_dtype == REAL,
+            perron=("largest", "highest") if positive else (),
+        )
 
     def _arguments(self) -> dict[str, Any]:
         return {"weights": self.weights}
 
-    def _balanced(self) -> tuple["TransferMatrix", Array] | None:
+    def _balanced(self) -> Balanced | None:
         if self.sector._is_block or not (found := balanced(self._faces(self.sector.sites))):
             return None
         faces, logs = found
-        other = TransferMatrix(
-            self.sector, [Weights(*face) for face in faces], workers=self.workers
-        )
+        other = self._remade(self.sector, weights=[Weights(*face) for face in faces])
         other._workspaces = self._workspaces
-        other._transposed, other._conjugated = self._transposed, self._conjugated
-        return other, -logs if self._transposed else logs
-
-    def _workspace_bytes(self, dtype: np.dtype[Any]) -> int:
-        if not self.sector._is_block:
-            return self._ring.register * dtype.itemsize
-        return self._block_ring.workspace * dtype.itemsize + self._basis_bytes()
-
-    def _positive_vector(self, which: str) -> Array | None:
-        if which != "largest" or self.dtype != REAL:
-            return None
-        # With a weight of 0 the matrix may be reducible, and its first level degenerate.
-        if all(weight.real > 0 for face in self._faces(self.sector.sites) for weight in face):
-            return self._uniform_vector()
-        return None
+        logs = -logs if self._transposed else logs
+        return Balanced(other._with_flags_of(self), partial(state_logs, self.sector, logs))
 
 
 def _is_normal(face: Face) -> bool:

@@ -16,6 +16,8 @@ MAX_DIM_BITS = 10**7
 MAX_LEVELS = 20_000
 # A search is given up after this many products for each level, and as many again.
 PRODUCTS_PER_LEVEL = 5_000
+# With near=, each level gets this many more for every state.
+INTERIOR_PRODUCTS_PER_STATE = 50
 
 
 # Closed forms and conformal data.

@@ -3,5 +3,6 @@
 from .eigenpairs import Eigenpairs
 from .plan import MemoryEstimate
 from .solve import eigensolve, estimate_memory
+from .spectrum import Spectrum, spectrum
 
-__all__ = ["Eigenpairs", "MemoryEstimate", "eigensolve", "estimate_memory"]
+__all__ = ["Eigenpairs", "MemoryEstimate", "Spectrum", "eigensolve", "estimate_memory", "spectrum"]

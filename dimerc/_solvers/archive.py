@@ -28,7 +28,7 @@ from ..errors import (
 
 EIGENPAIRS, CHECKPOINT = "dimerc eigenpairs", "dimerc checkpoint"
 # The version that is written. Every earlier one is read too.
-VERSIONS = {EIGENPAIRS: 1, CHECKPOINT: 1}
+VERSIONS = {EIGENPAIRS: 1, CHECKPOINT: 2}
 
 
 def checked_path(name: str, path: Any) -> Path:

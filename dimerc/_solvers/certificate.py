@@ -5,22 +5,26 @@ start and p(z) is the product of (z - root) over all Ritz values, present and di
 divided by the product of all the steps' norms. Both vectors have length 1, so an
 eigenvalue z whose left eigenvector overlaps v by c obeys ``|p(z)| <= 1 / |c|``. For a
 random v, c is about ``1 / sqrt(dim)``. Wherever |p| is a million times ``sqrt(dim)``
-there is therefore no eigenvalue, but for odds of about one in a million.
+there is therefore no eigenvalue, but for odds of about one in a million. The uniform vector
+overlaps a positive one by at least ``1 / sqrt(dim)``, which leaves nothing to chance.
 
 Beside a level that has been found p is small, so there the odds are worse: a neighbour at a
 distance d shows only once the residual is below d times their ratio of overlaps. The odds asked
 for are one in a thousand at the distance of a tie, and they fall in proportion from there.
 """
 
+import math
+import sys
+from typing import NamedTuple
+
 import numpy as np
 
 from .._runtime.validate import Array
+from .filters import Filter
 from .problem import Problem
 
-_ODDS = 1e6
+_ODDS, _NEARBY_ODDS, _CERTAIN = 1e6, 1e3, 2.0
 _SAMPLES = 256
-
-_NEARBY_ODDS = 1e3
 
 # Relative to the norm: a neighbour closer than this would need residuals below rounding.
 _CLOSEST = 1e-11
@@ -30,65 +34,65 @@ _CLOSEST = 1e-11
 _EXCLUDED_RADIUS = 1e-4
 
 
-def nothing_hidden(
-    problem: Problem,
-    boundary: float,
-    found: Array,
-    others: Array,
-    log_norms: float,
-) -> bool:
-    """Tell whether `found` are all the distinct eigenvalues with a key below `boundary`.
+class Polynomial(NamedTuple):
+    """The p of a run on the filtered operator. The roots that were `found` have converged."""
 
-    `found` and `others` are together the roots of p, and `log_norms` is the logarithm of
-    its denominator. Beyond its roots |p| only grows, so the boundary is what to examine.
-    """
-    points = _boundary_points(problem, boundary, others)[:, None]
-    tiny = np.finfo(np.float64).tiny
-    to_found = np.maximum(np.abs(points - found), _EXCLUDED_RADIUS * problem.norm + tiny)
-    to_others = np.maximum(np.abs(points - others), tiny)
-    growth = np.log(to_found).sum(axis=1) + np.log(to_others).sum(axis=1) - log_norms
-    return bool(growth.min() >= np.log(_ODDS * np.sqrt(problem.size)))
+    problem: Problem
+    filter: Filter
+    found: Array
+    others: Array
+    log_norms: float
 
+    def nothing_hidden(self, boundary: float, from_uniform: bool = False) -> bool:
+        """Tell whether `found` are all the distinct eigenvalues with a key below `boundary`.
 
-def nothing_nearby(
-    problem: Problem,
-    boundary: float,
-    found: Array,
-    others: Array,
-    log_norms: float,
-) -> bool:
-    """Tell whether no level hides just beyond the last of `found`; see `nothing_hidden`.
+        Beyond its roots |p| only grows, so the boundary is what to examine.
+        """
+        key = self.filter.image_key(boundary)
+        points = self._points(key, self.others)[:, None]
+        radius = _EXCLUDED_RADIUS * (abs(key) if self.filter.work else self.problem.norm)
+        growth = _log_product(points - self.found, radius) + _log_product(points - self.others, 0)
+        odds = _CERTAIN if from_uniform else _ODDS
+        return bool(growth.min() - self.log_norms >= math.log(odds * math.sqrt(self.problem.size)))
 
-    The levels of a non-normal operator are converged to rounding, so no more can be done for it.
-    """
-    if not (problem.normal and len(found)):
-        return True
-    roots = np.append(found, others)
-    points = _boundary_points(problem, boundary - margin(problem), roots)[:, None]
-    distances = np.maximum(np.abs(points - roots), margin(problem))
-    return rules_out_neighbours(problem, np.log(distances).sum(axis=1).min() - log_norms)
+    def nothing_nearby(self, boundary: float) -> bool:
+        """Tell whether no level hides just beyond the last of `found`.
+
+        The levels of a non-normal operator are converged to rounding, so no more can be done there.
+        """
+        problem = self.problem
+        if not (problem.normal and len(self.found)):
+            return True
+        roots = np.append(self.found, self.others)
+        key = self.filter.image_key(boundary - margin(problem))
+        least = max(self.filter.image_key(boundary) - key, _CLOSEST * abs(key))
+        growth = _log_product(self._points(key, roots)[:, None] - roots, least)
+        return rules_out_neighbours(problem, growth.min() - self.log_norms)
+
+    def _points(self, key: float, roots: Array) -> Array:
+        """Sample the line of a key evenly, and opposite the roots nearest to it, where |p| dips."""
+        order, norm = self.filter.image_order, self.problem.norm
+        sign = -1 if order.which == "highest" else 1
+        if self.problem.hermitian:
+            sides = [1, -1] if order.which in ("largest", "near") else [sign]
+            return order.centre + key * np.array(sides)
+        nearest = roots[np.argsort(order.key(roots))[:_SAMPLES]]
+        if order.which == "largest":
+            angles = np.linspace(0, 2 * np.pi, _SAMPLES, endpoint=False)
+            return np.asarray(-key * np.exp(1j * np.append(angles, np.angle(nearest))))
+        heights = np.append(np.linspace(-norm, norm, _SAMPLES), nearest.imag)
+        return np.asarray(sign * key + 1j * heights)
 
 
 def margin(problem: Problem) -> float:
     """The distance from a level at which its neighbours are looked for."""
-    return max(problem.tie, _CLOSEST * problem.norm, float(np.finfo(np.float64).tiny))
+    return max(problem.tie, _CLOSEST * problem.norm, sys.float_info.min)
 
 
 def rules_out_neighbours(problem: Problem, growth: float) -> bool:
     """Tell whether ``log |p| = growth``, at the `margin` from a level, is evidence enough."""
-    return bool(growth >= np.log(_NEARBY_ODDS * np.sqrt(problem.size)))
+    return bool(growth >= math.log(_NEARBY_ODDS * math.sqrt(problem.size)))
 
 
-def _boundary_points(problem: Problem, boundary: float, roots: Array) -> Array:
-    """Sample the boundary evenly, and opposite the roots nearest to it, where |p| dips."""
-    if problem.order == "largest":
-        if problem.hermitian:
-            return np.array([boundary, -boundary])
-        nearest = roots[np.argsort(-np.abs(roots))[:_SAMPLES]]
-        angles = np.append(np.linspace(0, 2 * np.pi, _SAMPLES, endpoint=False), np.angle(nearest))
-        return np.asarray(-boundary * np.exp(1j * angles))
-    if problem.hermitian:
-        return np.array([boundary])
-    nearest = roots[np.argsort(roots.real)[:_SAMPLES]]
-    heights = np.append(np.linspace(-problem.norm, problem.norm, _SAMPLES), nearest.imag)
-    return np.asarray(boundary + 1j * heights)
+def _log_product(factors: Array, least: float) -> Array:
+    return np.asarray(np.log(np.maximum(np.abs(factors), least + sys.float_info.min)).sum(axis=1))

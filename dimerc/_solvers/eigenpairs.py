@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._krylov.space import piece_name
 from .._runtime.validate import Array
 from .archive import EIGENPAIRS, Archive, Draft, checked_path, read_archive, require_writable
-from .space import piece_name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,7 +23,8 @@ class Eigenpairs:
         Unit eigenvectors as columns, or None if none were asked for. They are orthonormal if the
         operator is normal. A Jordan cell has one eigenvector, repeated for each of its values.
     residuals
-        ``|A v - λ v| / norm`` for each level. Without vectors, the method's own estimates.
+        ``|A v - λ v| / norm`` for each level; the larger of the two, if there are left vectors.
+        For one level without its vector it may be the method's own estimate.
     errors
         The estimated absolute error of each value.
     defective
@@ -31,12 +32,16 @@ class Eigenpairs:
     products
         The number of products with the operator that this call took.
     norm
-        The solver's estimate of ``|A|``, from below. If weights that vary by column were
-        balanced for the solve, it is that of the balanced operator.
+        The solver's estimate of ``|A|``, from below. If the operator was balanced for the solve,
+        it may be that of the balanced one.
     which
-        ``"largest"`` or ``"lowest"``.
+        ``"largest"``, ``"lowest"``, ``"highest"`` or ``"near"``.
     parameters
         The operator's name, sector and arguments, in JSON's types.
+    left_vectors
+        With ``left=True``, eigenvectors of the adjoint as columns, such that
+        ``left_vectors.conj().T @ vectors`` is 1 on the levels that are not defective. Those of a
+        defective level have length 1. Otherwise None.
     """
 
     values: Array
@@ -50,6 +55,7 @@ class Eigenpairs:
     parameters: dict[str, Any]
     # Which process's piece of the vectors this is: rank, ranks, offset.
     _piece: tuple[int, int, int] = field(default=(0, 1, 0))
+    left_vectors: Array | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -60,6 +66,7 @@ class Eigenpairs:
         defective = f", defective={self.defective.sum()}" if self.defective.any() else ""
         return (
             f"Eigenpairs(values={values}, vectors={vectors}, "
+            f"errors<={self.errors.max():.1e}, "
             f"residuals<={self.residuals.max():.1e}{defective}, products={self.products})"
         )
 
@@ -91,24 +98,26 @@ class Eigenpairs:
         header = {name: getattr(self, name) for name in ("parameters", "which", "products", "norm")}
         header.update(zip(("rank", "ranks", "offset"), self._piece, strict=True))
         header["has_vectors"] = self.vectors is not None
-        names = [*_PER_LEVEL, *["vectors"] * header["has_vectors"]]
+        header["has_left_vectors"] = self.left_vectors is not None
+        names = [*_PER_LEVEL, *(name for name in _BLOCKS if header[f"has_{name}"])]
         return header, {name: getattr(self, name) for name in names}
 
     @classmethod
     def _read(cls, archive: Archive) -> Self:
         header = archive.header
         arrays = {name: archive.array(name) for name in _PER_LEVEL}
-        vectors = archive.array("vectors") if header["has_vectors"] else None
+        present = {"vectors": header["has_vectors"], "left_vectors": header.get("has_left_vectors")}
+        blocks = {name: archive.array(name) for name in _BLOCKS if present[name]}
         count = len(arrays["values"])
         for name, kinds in _PER_LEVEL.items():
             if not count or arrays[name].shape != (count,) or arrays[name].dtype.kind not in kinds:
                 raise ValueError(f"{name} has the wrong shape or type")
-        if vectors is not None and (
-            vectors.shape[1:] != (count,) or vectors.dtype.kind not in "fc"
-        ):
-            raise ValueError("vectors has the wrong shape or type")
+        for name, block in blocks.items():
+            if block.shape != (len(blocks["vectors"]), count) or block.dtype.kind not in "fc":
+                raise ValueError(f"{name} has the wrong shape or type")
         return cls(
-            vectors=vectors,
+            vectors=blocks.get("vectors"),
+            left_vectors=blocks.get("left_vectors"),
             products=int(header["products"]),
             norm=float(header["norm"]),
             which=str(header["which"]),
@@ -121,4 +130,5 @@ class Eigenpairs:
         )
 
 
+_BLOCKS = ("vectors", "left_vectors")
 _PER_LEVEL = {"values": "fc", "residuals": "f", "errors": "f", "defective": "b"}

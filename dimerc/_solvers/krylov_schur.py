@@ -1,35 +1,37 @@
 """Several levels of any operator: Stewart's Krylov-Schur method, in rounds.
 
-The basis V and the small matrix H always satisfy ``A V[:-1] = V H``. The first `locked`
-vectors span levels found in earlier rounds; the rest are the active Krylov space, which
-is cut back to its most wanted Schur vectors whenever it is full.
+A round builds a Krylov space of the filtered operator beside the vectors that earlier rounds have
+locked, and cuts it back to its most wanted Schur vectors whenever it is full.
 
-A Krylov space meets each eigenspace in one direction, so a round finds one copy of each
-level. It is followed by another, from a fresh random vector, whenever a second copy of
-something it found would change the answer. The last round runs on until `nothing_hidden`.
+A Krylov space meets each eigenspace in one direction, so a round finds one copy of each level. It
+is followed by another, from a fresh random vector, whenever a second copy of something it found
+would change the answer. The last round runs on until `nothing_hidden`. Rounds from the user's
+vectors come first, and are never the last.
 """
 
 import math
-from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from .._krylov.basis import Basis, orthonormalise
+from .._krylov.vectors import Vector
 from .._runtime.validate import Array
-from .arnoldi import orthonormalise
-from .certificate import nothing_hidden, nothing_nearby
-from .levels import leading_levels
-from .ordering import rank_key, sort_levels
-from .outcome import Outcome, assemble
+from .certificate import Polynomial
+from .eigenvectors import assemble
+from .filters import Filter, choose_filter, filter_from
+from .levels import Levels, leading_levels
+from .method import Entries, Outcome, Reader, Stalled
+from .ordering import Order
 from .problem import EPSILON, Problem
 from .schur import SchurForm
-from .vectors import Vector
 
-# A Jordan cell of rank 2 splits by the square root of the residual, so a non-normal
-# operator is converged this far whatever was asked, and near levels are taken together.
-_NON_NORMAL_TARGET = 1e-14
-_CELL_WIDTH = 1e-5
+# Where a round starts from.
+RANDOM, UNIFORM, GIVEN = "random", "uniform", "given"
 
-_ROUNDING = 32 * EPSILON
+# A Jordan cell of rank 2 splits by the square root of the residual, so a non-normal operator is
+# converged to this many roundings whatever was asked.
+_NON_NORMAL_TARGET = 45
 
 # Restarts without an end of the round, after which the basis is doubled if memory allows.
 _PATIENCE = {True: 60, False: 15}
@@ -37,310 +39,415 @@ _PATIENCE = {True: 60, False: 15}
 # Factoring a small matrix of order m costs as much as a step in about this times m³ dimensions.
 _LOOK_COST = 20
 
-# A basis this large holds every distinct level of a translation.
-_WIDER_THAN_A_RING = 100
-
-
-@dataclass
-class KrylovSchurState:
-    """What a checkpoint holds."""
-
-    capacity: int
-    done: bool = False
-    steps: int = 0
-    rounds: int = 0
-    locked: int = 0
-    restarts: int = 0
-    matrix: Array = field(default_factory=lambda: np.zeros((0, 0)))
-    # Row r: how far each locked vector's image leaves the basis, along round r's last vector.
-    leaks: Array = field(default_factory=lambda: np.zeros((0, 0)))
-    condition: float = 1.0
-    # The largest off-diagonal part of a column: what can couple two levels into a cell.
-    coupling: float = 0.0
-    # The roots and the denominator of the round's polynomial: see certificate.py.
-    discarded: Array = field(default_factory=lambda: np.zeros(0, complex))
-    log_norms: float = 0.0
-    # Bounds on how far the last two vectors are from orthogonal to the others.
-    drift: Array = field(default_factory=lambda: np.zeros(2))
-    vectors: list[Vector] = field(default_factory=list)
+# A multiple of a unitary operator is given up after this many steps for each site: a translation
+# needs one, and where levels fill the circle no number is enough.
+_UNITARY_STEPS = 3
 
 
 class KrylovSchur:
-    """The method, a product at a time, in `capacity` vectors or if need be `most`."""
+    """The method, in `capacity` vectors or if need be `most`; it stalls after `limit` steps."""
 
-    def __init__(self, problem: Problem, capacity: int, most: int) -> None:
-        self.problem = problem
-        self.state = KrylovSchurState(capacity)
-        self._most = most
-        self._spare: list[Vector] = []
+    name = "krylov-schur"
+
+    def __init__(self, problem: Problem, capacity: int, most: int, limit: float) -> None:
+        self.problem, self.basis = problem, Basis(problem.algebra)
+        self.capacity, self._most, self._limit = capacity, most, limit
         # The residuals of k Schur vectors can add up in one eigenvector.
-        target = problem.request.tol / (2 * np.sqrt(problem.k + 1))
-        if not (problem.normal or problem.order == "rightmost"):
-            target = min(target, _NON_NORMAL_TARGET)
-        self._target = max(target, EPSILON)
-        self._slack = float(np.clip(self._target / 32, 8 * EPSILON, 1e-12))
+        target = problem.request.tol / (2 * math.sqrt(problem.k + 1))
+        if not (problem.normal or problem.perron):
+            target = min(target, _NON_NORMAL_TARGET * problem.rounding)
+        self.target = max(target, problem.rounding)
+        self.finished = False
+        self._filter: Filter | None = None
+        self._steps = self.rounds = 0
+        self._source = GIVEN if problem.starts else self._cold_source()
+        # The operator on the locked vectors, how far their images leave them, and by what factor
+        # that may be felt.
+        self.locked_matrix: Array = self.basis.matrix
+        self.residual, self.condition = 0.0, 1.0
+        # How far apart the pieces of one level of a non-normal operator may lie.
+        self._blur = 0.0
+        # No level with a greater key is looked for from the user's vectors.
+        self._start_key = math.inf
+        self._forget_round()
 
-    @property
-    def finished(self) -> bool:
-        return self.state.done
+    def _forget_round(self) -> None:
+        self._restarts = 0
+        # The roots and the denominator of the round's polynomial: see certificate.py.
+        self._discarded: Array = np.zeros(0, complex)
+        self._log_norms = 0.0
 
     @property
     def searching(self) -> bool:
-        return not self.state.done
+        return not self.finished
 
     @property
-    def all_moduli_tie(self) -> bool:
-        """Whether the search has stalled on a multiple of a unitary operator, and always will."""
-        state = self.state
-        wide = state.capacity >= min(self._most, _WIDER_THAN_A_RING)
-        if not (wide and state.restarts >= _PATIENCE[False] and self.problem.order == "largest"):
-            return False
-        if len(state.vectors) < state.capacity - 1:
-            return False
-        lengths = np.linalg.norm(state.matrix, axis=0)
-        return bool(np.ptp(lengths) <= 1e-12 * lengths.max())
+    def filter(self) -> Filter:
+        return self._filter or Filter(self.problem.order)
 
     def step(self) -> None:
-        """Advance by one product."""
-        state, problem = self.state, self.problem
-        if len(state.vectors) == state.locked:
-            self._begin_round()
-        beta = self._extend()
-        state.steps += 1
-        full = len(state.vectors) >= state.capacity
-        # Only at rounding is the space invariant: a small step may yet lead to a nearby level.
-        small = beta <= self._target * problem.norm
-        invariant = small and beta <= _ROUNDING * problem.norm
-        active = len(state.vectors) - 1 - state.locked
-        between_looks = min(1 + _LOOK_COST * state.capacity**3 // problem.size, state.capacity // 2)
-        if not (full or small) and active % between_looks:
+        problem, basis = self.problem, self.basis
+        if self._filter is None:
+            self._filter = choose_filter(problem, self.capacity)
+            if self._filter.work:
+                return
+        if not (basis.active or self._begin_round()):
             return
-        form, leak = self._active_form()
+        length, scale = self._extend()
+        self._watch_for_stall()
+        full = len(basis.vectors) + self.filter.work >= self.capacity
+        # Only at rounding is the space invariant: a small step may yet lead to a nearby level.
+        invariant = length <= 32 * problem.rounding * scale
+        cost = _LOOK_COST * self.capacity**3 // (problem.size * self.filter.products)
+        due = (basis.active - 1) % min(1 + cost, self.capacity // 2) == 0
+        if not (full or due or invariant or length <= self.target * scale):
+            return
+        form, residuals = self._active_form()
         wanted, boundary = self._wanted(form)
-        worst = float(np.abs(leak[: max(wanted, 1)]).max())
-        problem.latest_residual = worst
-        if invariant or wanted == 0 or self._has_converged(form, wanted, worst):
-            again = self._copies_would_matter(form.values[:wanted])
-            if again or invariant or self._is_complete(form.values, wanted, boundary):
-                self._lock(form, leak, wanted)
-                state.done = not again or state.locked == problem.size
+        problem.observe_residual(worst := float(residuals[: max(wanted, 1)].max()))
+        if invariant or not wanted or self._has_converged(form, wanted, worst):
+            if self._may_end(form, wanted, boundary, invariant, full):
+                self._end_round(form, residuals, boundary)
                 return
         if full:
-            self._make_room(form, leak, wanted)
+            self._make_room(form, wanted)
 
     def outcome(self) -> Outcome:
-        """Return the levels, or the best approximations if the search is unfinished."""
-        state, problem = self.state, self.problem
-        if len(state.vectors) > state.locked:
-            form, leak = self._active_form()
-            self._lock(form, leak, self._wanted(form)[0])
-        self._spare.clear()
-        noise = float(np.linalg.norm(state.leaks)) + 8 * EPSILON * problem.norm
-        levels = leading_levels(problem, state.matrix, noise * state.condition)
-        levels.conditions *= state.condition
-        if problem.request.vectors:
-            return assemble(problem, levels, state.vectors)
-        coordinates = levels.coordinates
-        inside = np.linalg.norm(state.matrix @ coordinates - coordinates * levels.values, axis=0)
-        return Outcome(levels, None, inside + np.linalg.norm(state.leaks @ coordinates, axis=0))
+        return self.assembled(self.levels(self.condition))
 
-    def _new_vector(self) -> Vector:
-        return self._spare.pop() if self._spare else self.problem.algebra.new()
+    def levels(self, condition: float, ties: bool = False) -> Levels:
+        """End the search. The locked vectors' span is `condition` times as sensitive as it looks."""
+        problem, basis = self.problem, self.basis
+        if not self.finished:
+            self._lock_the_best()
+        basis.release()
+        if problem.hermitian or not basis.locked:
+            values = self.locked_matrix.diagonal().real
+            ranked = problem.order.sort(values, problem.tie)[: problem.k]
+            return Levels.well_conditioned(values, np.eye(len(values))).take(ranked)
+        levels = leading_levels(problem, self.locked_matrix, self.noise * condition, ties)
+        levels.conditions *= condition
+        return levels
 
-    def _truncate(self, count: int) -> None:
-        self._spare += self.state.vectors[count:]
-        del self.state.vectors[count:]
+    def assembled(self, levels: Levels) -> Outcome:
+        keep = self.problem.request.vectors
+        arguments = (levels.values, levels.coordinates, self.basis.vectors, self.room, keep)
+        return Outcome(levels, *assemble(self.problem, *arguments))
 
-    def _begin_round(self) -> None:
-        state = self.state
-        del self._spare[-1:]
-        start = self.problem.start_vector(state.rounds)
-        everything = list(range(state.locked))
-        orthonormalise(self.problem.algebra, start, state.vectors, everything, True, self._slack)
-        state.vectors.append(start)
-        state.matrix = _padded(state.matrix.astype(start.dtype), 1, 0)
-        state.rounds += 1
-        state.restarts, state.log_norms = 0, 0.0
-        state.discarded, state.drift = np.zeros(0, complex), np.zeros(2)
+    @property
+    def noise(self) -> float:
+        """How far the operator is from one for which `locked_matrix` is exact."""
+        return self.residual + 32 * self.problem.rounding * self.problem.norm
 
-    def _extend(self) -> float:
-        """Append the image of the last vector, and return the length of its new part."""
-        state, problem = self.state, self.problem
-        j = len(state.vectors) - 1
-        image = self._new_vector()
-        problem.multiply(state.vectors[j], image)
-        likely, checked = list(range(j + 1)), True
+    @property
+    def room(self) -> int:
+        """The vectors that may be used to refine a result."""
+        return max(self.capacity - self.basis.locked, 4) if self.finished else 0
+
+    def _cold_source(self) -> str:
+        """The uniform vector finds the first level soonest, which for two saves a whole round."""
+        problem = self.problem
+        first_of_two = problem.k == 2 and problem.normal and not self.basis.locked
+        helps = problem.perron or (first_of_two and problem.request.which in problem.traits.perron)
+        return UNIFORM if helps else RANDOM
+
+    def _start(self) -> Vector:
+        problem, algebra = self.problem, self.problem.algebra
+        if self._source != GIVEN:
+            self.basis.release(1)
+            if self._source == UNIFORM:
+                return problem.uniform_vector()
+            return algebra.random(problem.request.seed, self.rounds)
+        start, keys = self.basis.take(), []
+        generator = np.random.default_rng([problem.request.seed, self.rounds])
+        for i, vector in enumerate(problem.start_vectors()):
+            weight = generator.choice([-1, 1]) * generator.uniform(0.7, 1.3)
+            algebra.update(start, min(i, 1), [vector], [weight])
+            if not self.rounds:
+                # Some level lies within the residual of the vector's mean value.
+                mean = problem.multiply(vector, image := self.basis.take(), overlap=True)
+                mean = mean if algebra.dtype.kind == "c" else mean.real
+                (square,) = algebra.update(image, 1, [vector], [-mean], probes=[image])
+                keys.append(problem.order.key(np.array(mean)) + math.sqrt(square.real))
+                self.basis.give_back([image])
+        self._start_key = float(max(keys, default=self._start_key))
+        return start
+
+    def _begin_round(self) -> bool:
+        basis = self.basis
+        basis.matrix = self.locked_matrix
+        if self.filter.work:
+            images = self.filter.images(self.locked_matrix.diagonal().real)
+            basis.matrix = np.diag(images).astype(basis.algebra.dtype)
+        if self._source == GIVEN and not self.problem.starts:
+            self._source = self._cold_source()  # The solve was resumed without them.
+        length = basis.begin(self._start())
+        self.rounds += 1
+        self._forget_round()
+        if self._source == GIVEN and length < 0.2:
+            # What is left of the user's vectors is only their errors.
+            if length:
+                basis.lock(np.zeros((0, 0)), np.zeros((0, 0)))
+            self._source = self._cold_source()
+        elif not length:
+            self.finished = self._source == RANDOM or self.problem.perron
+            self._source = RANDOM
+        return bool(basis.active)
+
+    def _extend(self) -> tuple[float, float]:
+        """Take a step; return its length, and the norm of the filtered operator."""
+        problem, basis, filter = self.problem, self.basis, self.filter
+        work = [basis.take() for _ in range(filter.work)]
+        slack = float(np.clip(self.target / 32, 8 * EPSILON, 1e-12))
+        # A locked vector's residual lies mostly along levels that a later run hardly holds.
+        noise = None
         if problem.hermitian:
-            coupled = np.flatnonzero(state.matrix[j, state.locked :]) + state.locked
-            likely = [*range(state.locked), *coupled.tolist(), j]
-            checked = self._drift_after(state.matrix[j, j - 1] if j else 0.0) > self._slack
-        # Two vectors in a row must be cleaned, or the second inherits the drift at once.
-        slack = self._slack / 64 if problem.hermitian else self._slack
-        slack = max(slack, 8 * EPSILON)
-        column, beta = orthonormalise(problem.algebra, image, state.vectors, likely, checked, slack)
-        state.matrix = _padded(state.matrix, 1, 1)
-        state.matrix[:, j] = np.append(column, beta)
-        coupling = math.hypot(np.linalg.norm(column[:j]), beta)
-        state.coupling = max(state.coupling, coupling)
-        problem.observe_norm(math.hypot(coupling, abs(column[j])))
-        if problem.hermitian and beta:
-            drift = self._drift_after(beta)
-            if not checked and drift > self._slack:
-                more, length = orthonormalise(
-                    problem.algebra, image, state.vectors, list(range(j + 1)), True, slack
-                )
-                state.matrix[:, j] = np.append(column + beta * more, beta * length)
-                beta, checked = beta * length, True
-            state.drift = np.array([state.drift[1], slack / 8 if checked else drift])
-        state.vectors.append(image)
-        state.log_norms += float(np.log(beta)) if beta else 0.0
-        return beta
+            noise = self.residual / float(filter.gains(basis.matrix.diagonal()).min(initial=np.inf))
+        column = basis.extend(partial(filter.apply, problem, work), slack, noise)
+        basis.give_back(work)
+        self._steps += 1
+        length = float(column[-1].real)
+        self._log_norms += math.log(length) if length else 0.0
+        if filter.work:
+            return length, float(np.abs(basis.matrix).max()) * filter.products
+        problem.observe_norm(float(np.linalg.norm(column)))
+        return length, problem.norm
 
-    def _drift_after(self, beta: complex) -> float:
-        """Bound the next vector's overlaps with the basis, if only three terms are removed.
-
-        This is Simon's recurrence for the loss of orthogonality, taken in norm.
-        """
-        state = self.state
-        columns = state.matrix.shape[1]
-        active = state.matrix[state.locked : columns, state.locked :]
-        if not (beta and active.size):
-            return np.inf
-        diagonal = active.diagonal().real
-        coupling = float(np.linalg.norm(active[-1, :-1]))
-        spread = np.abs(diagonal - diagonal[-1]).max() + 2 * max(coupling, abs(beta))
-        growth = spread * state.drift[1] + coupling * state.drift[0]
-        return float((growth + EPSILON * self.problem.norm) / abs(beta))
+    def _watch_for_stall(self) -> None:
+        """Where all moduli tie the order is by real part, and few distinct levels are the hope."""
+        problem, basis = self.problem, self.basis
+        if self._steps * (1 if self.filter.work > 1 else self.filter.products) > self._limit:
+            raise Stalled("the search stalled; raise max_memory, or solve each symmetry block")
+        if problem.request.which != "largest" or problem.hermitian or self._source != RANDOM:
+            return
+        sites = problem.given.sector.sites if problem.given.sector else 100
+        if basis.active == 5 and not self._restarts:
+            lengths = np.linalg.norm(basis.matrix[:, basis.locked :], axis=0)
+            if np.ptp(lengths) <= 1e-12 * lengths.max() and problem.normal | (not basis.locked):
+                problem.order = Order("highest")
+                self._filter = Filter(problem.order)
+                self.capacity = max(self.capacity, min(problem.k + sites + 2, self._most))
+        steps = len(self._discarded) + basis.active
+        if problem.order.which == "highest" and steps > _UNITARY_STEPS * max(sites, 16):
+            raise Stalled(
+                "all levels have the same modulus, and lie too close to find those of highest real "
+                "part; use dimerc.exact, or a block that is small enough for LAPACK"
+            )
 
     def _active_form(self) -> tuple[SchurForm, Array]:
         """Return the sorted Schur form of the active block, and its vectors' residuals."""
-        matrix, locked = self.state.matrix, self.state.locked
+        matrix, locked = self.basis.matrix, self.basis.locked
         # Drift leaves even a Hermitian operator's block a little asymmetric. Dropping that part
         # would break the relation between V and H, by more at every restart.
-        form = SchurForm.of(matrix[locked:-1, locked:], hermitian=False)
-        form.sort(self.problem.order)
-        self.problem.observe_norm(float(np.abs(form.values).max()))
-        return form, matrix[-1, locked:] @ form.basis
+        form = SchurForm.of(matrix[locked:-1, locked:])
+        form.sort(self.filter.image_order)
+        if not self.filter.work:
+            self.problem.observe_norm(float(np.abs(form.values).max()))
+        return form, np.abs(matrix[-1, locked:] @ form.basis) * self.filter.gains(form.values)
 
-    def _locked_form(self) -> SchurForm:
-        locked = self.state.locked
-        return SchurForm.of(self.state.matrix[:locked, :locked], self.problem.hermitian)
+    def _locked_values(self) -> Array:
+        matrix = self.locked_matrix
+        if self.problem.hermitian or not len(matrix):
+            return matrix.diagonal().real
+        return SchurForm(np.triu(matrix, -1), matrix).values
 
-    def _with_locked(self, values: Array) -> Array:
-        return np.append(self._locked_form().values, values) if self.state.locked else values
-
-    def _resolution(self, boundary: float) -> float:
-        """Return the distance within which two values may yet prove to be tied."""
-        problem = self.problem
-        if problem.normal:
-            return problem.tie
-        scale = abs(boundary) if problem.order == "largest" else problem.norm
-        return problem.tie + _CELL_WIDTH * math.sqrt(scale * min(scale, self.state.coupling))
-
-    def _boundary(self, values: Array) -> float:
-        """Return the key of the k-th of `values`, or of the last if there are fewer."""
-        return float(np.sort(rank_key(values, self.problem.order))[: self.problem.k][-1])
+    @property
+    def _resolution(self) -> float:
+        """The distance within which two values may yet prove to be tied."""
+        return self.problem.tie + 2 * self._blur
 
     def _wanted(self, form: SchurForm) -> tuple[int, float]:
         """Count the active values that belong among the first k or tie with the k-th."""
-        boundary = self._boundary(self._with_locked(form.values))
-        keys = rank_key(form.values, self.problem.order)
-        inside = np.flatnonzero(keys <= boundary + self._resolution(boundary))
+        problem, filter = self.problem, self.filter
+        keys = np.sort(
+            np.append(problem.order.key(self._locked_values()), filter.keys(form.values))
+        )
+        count = 1 if self._source == UNIFORM else problem.k
+        boundary = min(keys[count - 1] if len(keys) >= count else math.inf, self._ceiling)
+        if self._source == GIVEN:
+            boundary = min(boundary, self._start_key)
+        limit = filter.image_key(min(boundary + self._resolution, filter.reach))
+        inside = np.flatnonzero(filter.image_order.key(form.values) <= limit)
         wanted = int(inside[-1]) + 1 if len(inside) else 0
-        return wanted + form.splits_pair(wanted), boundary
+        return wanted + form.splits_pair(wanted), float(boundary)
 
-    def _copies_would_matter(self, new: Array) -> bool:
+    @property
+    def _ceiling(self) -> float:
+        return self.problem.ceiling / self.problem.unit
+
+    def _has_converged(self, form: SchurForm, wanted: int, residual: float) -> bool:
         problem = self.problem
-        known = self._with_locked(new)
-        if len(known) < problem.k:
+        if residual > self.target * problem.norm:
+            return False
+        if problem.normal or residual <= _NON_NORMAL_TARGET * problem.rounding * problem.norm:
             return True
-        resolution = self._resolution(self._boundary(known))
+        # A Perron root is simple, but may be far more sensitive than the residual shows.
+        trial = SchurForm(form.triangle, form.basis)
+        _, condition = trial.gather(np.arange(len(form.triangle)) < wanted)
+        return bool(condition * residual <= 2 * problem.request.tol * abs(form.values[0]))
+
+    def _may_end(
+        self, form: SchurForm, wanted: int, boundary: float, invariant: bool, full: bool
+    ) -> bool:
+        """Whether a round whose wanted values have converged has nothing more to show."""
+        problem, filter = self.problem, self.filter
+        if invariant or self._source == GIVEN or (self._source == UNIFORM and wanted):
+            pass
+        elif boundary + self._resolution > filter.reach:
+            return full and self._restarts > 0
+        elif (new := filter.values(form.values[:wanted])) is None or not self._needs_more(
+            np.append(self._locked_values(), new), new
+        ):
+            others = np.append(form.values[wanted:], self._discarded)
+            polynomial = Polynomial(problem, filter, form.values[:wanted], others, self._log_norms)
+            if not (
+                math.isfinite(boundary)
+                and polynomial.nothing_hidden(boundary, self._source == UNIFORM)
+                and polynomial.nothing_nearby(boundary)
+            ):
+                return False
+        if problem.normal or problem.perron:
+            return True
+        # The pieces of a Jordan cell must be locked together.
+        noise = self.noise + self.target * problem.norm
+        self._blur = float(
+            leading_levels(problem, self.basis.matrix[:-1], noise).errors(noise).max()
+        )
+        return invariant or self._wanted(form)[0] <= wanted
+
+    def _needs_more(self, known: Array, new: Array) -> bool:
+        """Whether a second copy of a `new` value would change the first k of the `known` ones."""
+        problem, resolution = self.problem, self._resolution
+        if len(known) < problem.k:
+            return bool(len(new))
         now, with_copies = (
-            values[sort_levels(values, problem.order, resolution)[: problem.k]]
+            values[problem.order.sort(values, resolution)[: problem.k]]
             for values in (known, np.append(known, new))
         )
         return bool(np.abs(now - with_copies).max() > resolution)
 
-    def _has_converged(self, form: SchurForm, wanted: int, residual: float) -> bool:
-        problem = self.problem
-        if residual > self._target * problem.norm:
-            return False
-        if problem.normal or residual <= _NON_NORMAL_TARGET * problem.norm:
-            return True
-        # A Perron root is simple, but may be far more sensitive than the residual shows.
-        trial = SchurForm(form.triangle, form.basis, hermitian=False)
-        _, condition = trial.gather(np.arange(len(form.triangle)) < wanted)
-        return bool(condition * residual <= 2 * problem.request.tol * abs(form.values[0]))
-
-    def _is_complete(self, values: Array, wanted: int, boundary: float) -> bool:
-        if self.problem.order == "rightmost":
-            return True
-        others = np.append(values[wanted:], self.state.discarded)
-        roots = (self.problem, boundary, values[:wanted], others, self.state.log_norms)
-        return nothing_hidden(*roots) and nothing_nearby(*roots)
-
-    def _compress(self, form: SchurForm, count: int) -> Array:
-        """Replace the active vectors by `count` Schur vectors; return the new square matrix."""
-        state, locked = self.state, self.state.locked
-        rotation = form.basis[:, :count]
-        self.problem.algebra.rotate(state.vectors[locked:-1], rotation)
-        matrix = _padded(state.matrix[:locked, :locked], count, count)
-        matrix[:locked, locked:] = state.matrix[:locked, locked:] @ rotation
-        matrix[locked:, locked:] = form.triangle[:count, :count]
-        return matrix
-
-    def _make_room(self, form: SchurForm, leak: Array, wanted: int) -> None:
+    def _make_room(self, form: SchurForm, wanted: int) -> None:
         """Restart from the best half of the active space, or enlarge it if that is futile."""
-        state = self.state
-        active = len(leak)
-        stalled = state.restarts >= _PATIENCE[self.problem.hermitian]
-        if (stalled or active < wanted + 8) and state.capacity < self._most:
-            state.capacity, state.restarts = min(2 * state.capacity, self._most), 0
+        active = len(form.triangle)
+        stalled = self._restarts >= _PATIENCE[self.problem.hermitian]
+        if (stalled or active < wanted + 6) and self.capacity < self._most:
+            self.capacity, self._restarts = min(2 * self.capacity, self._most), 1
             return
         keep = min((active + wanted + 1) // 2, active - 1)
         if form.splits_pair(keep):
             keep += 1 if keep + 1 < active else -1
-        state.matrix = _padded(self._compress(form, keep), 1, 0)
-        state.matrix[-1, state.locked :] = leak[:keep]
-        state.vectors.insert(state.locked + keep, state.vectors.pop())
-        self._truncate(state.locked + keep + 1)
-        state.discarded = np.append(state.discarded, form.values[keep:])
-        state.drift = np.full(2, self._slack)
-        state.restarts += 1
+        self.basis.restart(*form.leading(keep))
+        self._discarded = np.append(self._discarded, form.values[keep:])
+        self._restarts += 1
 
-    def _lock(self, form: SchurForm, leak: Array, wanted: int) -> None:
-        """End the round: add its wanted vectors to the locked ones, and drop the overtaken."""
-        state, problem = self.state, self.problem
-        state.matrix = self._compress(form, wanted)
-        state.leaks = _padded(state.leaks.astype(state.matrix.dtype), 1, wanted)
-        state.leaks[-1, state.locked :] = leak[:wanted]
-        state.locked += wanted
-        self._truncate(state.locked)
-        if not problem.normal:
-            _, condition = form.gather(np.arange(len(leak)) < wanted)
-            state.condition = max(state.condition, condition)
+    def _end_round(self, form: SchurForm, residuals: Array, boundary: float) -> None:
+        problem, source = self.problem, self._source
+        new = self._lock(form, residuals, self._wanted(form)[0])
+        known = self._locked_values()
+        out_of_reach = source == RANDOM and boundary + self._resolution > self.filter.reach
+        too_few = len(known) < problem.k and math.isinf(self._ceiling)
+        if out_of_reach or (source == UNIFORM and not len(new) and too_few):
+            self._filter = self.filter.widened()
+        last = problem.perron if source == UNIFORM else source == RANDOM and not out_of_reach
+        more = too_few or self._needs_more(known, new)
+        self._drop_the_overtaken()
+        self.finished = (last and not more) or self.basis.locked == problem.size
+        if source != GIVEN:
+            self._source = RANDOM
+        elif not len(new):
+            self._source = self._cold_source()
 
-        held = self._locked_form()
-        chosen = np.zeros(state.locked, bool)
-        chosen[sort_levels(held.values, problem.order, problem.tie)[: problem.k]] = True
-        if not problem.normal:
-            # The partners in a Jordan cell stay together.
-            distances = np.abs(held.values[:, None] - held.values[chosen]).min(axis=1)
-            chosen = distances <= self._resolution(self._boundary(held.values))
-        if chosen.all():
+    def _lock(self, form: SchurForm, residuals: Array, count: int) -> Array:
+        """Add the first Schur vectors to the locked ones, and return their values."""
+        problem, basis, first = self.problem, self.basis, self.basis.locked
+        basis.lock(*form.leading(count))
+        self.residual = math.hypot(self.residual, *residuals[:count])
+        values = self.filter.values(form.values[:count])
+        if not problem.hermitian:
+            self.locked_matrix = basis.matrix
+            if count and not problem.normal:
+                _, condition = form.gather(np.arange(len(residuals)) < count)
+                self.condition = max(self.condition, condition)
+            return np.asarray(values)
+        # Once they are orthonormal, a Hermitian operator's Schur vectors are eigenvectors.
+        for i in range(first, basis.locked):
+            orthonormalise(problem.algebra, basis.vectors[i], basis.vectors[:i])
+        if values is None or not np.isfinite(self.filter.keys(form.values[:count])).all():
+            work = basis.take()
+            values = np.array(
+                [problem.multiply(x, work, overlap=True) for x in basis.vectors[first:]]
+            )
+            basis.give_back([work])
+        diagonal = np.append(self.locked_matrix.diagonal(), values.real)
+        self.locked_matrix = basis.matrix = np.diag(diagonal).astype(basis.algebra.dtype)
+        return np.asarray(values.real)
+
+    def _drop_the_overtaken(self) -> None:
+        problem, basis = self.problem, self.basis
+        if basis.locked <= problem.k:
             return
-        state.locked, condition = held.gather(chosen)
-        state.condition = max(state.condition, condition)
-        rotation = held.basis[:, : state.locked]
-        problem.algebra.rotate(state.vectors, rotation)
-        state.matrix = held.triangle[: state.locked, : state.locked].astype(state.matrix.dtype)
-        state.leaks = state.leaks @ rotation
-        self._truncate(state.locked)
+        held = None if problem.hermitian else SchurForm.of(self.locked_matrix)
+        values = self._locked_values() if held is None else held.values
+        chosen = np.zeros(basis.locked, bool)
+        chosen[problem.order.sort(values, self._resolution)[: problem.k]] = True
+        if not problem.normal:
+            # The pieces of a Jordan cell stay together, and so do cells that may yet change places.
+            keys = problem.order.key(values)
+            chosen = keys <= keys[chosen].max() + self._resolution
+        if held is not None and not chosen.all():
+            count, condition = held.gather(chosen)
+            self.condition = max(self.condition, 1.0 if problem.normal else condition)
+            problem.algebra.rotate(basis.vectors, held.basis[:, :count])
+            basis.matrix, chosen = held.triangle, np.arange(basis.locked) < count
+        basis.keep(chosen)
+        self.locked_matrix = basis.matrix
 
+    def _lock_the_best(self) -> None:
+        """Give up the search, with k approximations if there is room for them."""
+        problem, basis = self.problem, self.basis
+        if self._filter is None or not (basis.active or basis.locked):
+            self._filter, self._source = Filter(problem.order), RANDOM
+            self._begin_round()
+        while basis.active and len(basis.vectors) <= problem.k and self._extend()[0]:
+            pass
+        if basis.active > 1:
+            form, residuals = self._active_form()
+            count = min(max(self._wanted(form)[0], problem.k - basis.locked), len(residuals))
+            self._lock(form, residuals, count + form.splits_pair(count))
 
-def _padded(matrix: Array, rows: int, columns: int) -> Array:
-    """Return `matrix` with zero rows and columns added; ``np.pad`` is ten times slower."""
-    height, width = matrix.shape
-    padded = np.zeros((height + rows, width + columns), matrix.dtype)
-    padded[:height, :width] = matrix
-    return padded
+    def save(self) -> Entries:
+        basis = self.basis
+        return {
+            "capacity": self.capacity,
+            "done": self.finished,
+            "steps": self._steps,
+            "rounds": self.rounds,
+            "source": self._source,
+            "start_key": self._start_key,
+            "filter": np.array(self.filter.numbers(), float),
+            "locked": basis.locked,
+            "locked_matrix": self.locked_matrix,
+            "residual": self.residual,
+            "condition": self.condition,
+            "blur": self._blur,
+            "matrix": basis.matrix,
+            "drift": basis.drift,
+            "restarts": self._restarts,
+            "discarded": self._discarded,
+            "log_norms": self._log_norms,
+            "vector_count": len(basis.vectors),
+            **{f"vector{i}": vector for i, vector in enumerate(basis.vectors)},
+        }
+
+    def restore(self, read: Reader) -> None:
+        basis = self.basis
+        self.capacity, self.finished = int(read("capacity")), bool(read("done"))
+        self._steps, self.rounds = int(read("steps")), int(read("rounds"))
+        self._source, self._start_key = str(read("source")), float(read("start_key"))
+        self._filter = filter_from(self.problem.order, read("filter").tolist())
+        basis.locked, self.locked_matrix = int(read("locked")), read("locked_matrix")
+        self.residual, self.condition = float(read("residual")), float(read("condition"))
+        self._blur, self._restarts = float(read("blur")), int(read("restarts"))
+        basis.matrix, basis.drift = read("matrix"), read("drift")
+        self._discarded, self._log_norms = read("discarded"), float(read("log_norms"))
+        basis.vectors = [read(f"vector{i}") for i in range(int(read("vector_count")))]

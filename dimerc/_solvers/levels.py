@@ -9,13 +9,10 @@ from numpy.typing import NDArray
 
 from .._runtime.detached import detached
 from .._runtime.validate import Array
+from .clusters import OVERLAP, clusters, uncertainty
 from .normal import normal_eigenpairs
-from .ordering import rank_key, sort_levels
 from .problem import EPSILON, Problem
 from .schur import SchurForm
-
-# A perturbed Jordan cell splits into values about 2 pi times their first-order errors apart.
-_OVERLAP = 10.0
 
 # From this many rows, a normal matrix is worth reducing to a Hermitian one.
 _LARGE = 200
@@ -40,6 +37,9 @@ class Levels:
         count = len(values)
         return cls(values, coordinates, np.ones(count), np.zeros(count), np.zeros(count, bool))
 
+    def errors(self, residuals: Array | float) -> NDArray[np.float64]:
+        return np.asarray(self.conditions * residuals + self.spreads)
+
     def take(self, chosen: NDArray[np.intp]) -> Levels:
         """Return the chosen levels, in that order."""
         return Levels(
@@ -51,26 +51,60 @@ class Levels:
         )
 
 
-def leading_levels(problem: Problem, matrix: Array, noise: float = 0.0) -> Levels:
-    """Return the wanted levels of `matrix`, which is known up to a perturbation `noise`."""
-    noise = max(noise, 8 * EPSILON * problem.norm)
+def leading_levels(problem: Problem, matrix: Array, noise: float, ties: bool = False) -> Levels:
+    """Return the wanted levels of `matrix`, which is known up to a perturbation `noise`.
+
+    With `ties`, those that may equal the last are returned too.
+    """
     if problem.normal:
         levels = _normal_levels(matrix, problem.hermitian, noise)
     else:
         levels = _general_levels(problem, matrix, noise)
-    levels = levels.take(sort_levels(levels.values, problem.order, problem.tie)[: problem.k])
+    ranked = problem.order.sort(levels.values, problem.tie)
+    count = problem.k
+    if ties and len(ranked) > count:
+        keys, errors = problem.order.key(levels.values)[ranked], levels.errors(noise)[ranked]
+        count = (
+            np.flatnonzero(keys <= (keys + OVERLAP * errors)[:count].max() + problem.tie)[-1] + 1
+        )
+    levels = levels.take(ranked[:count])
     if not levels.values.imag.any():
         levels.values = levels.values.real.copy()
-    if np.isrealobj(matrix) and np.abs(levels.coordinates.imag).max() < 8 * EPSILON:
+    if np.isrealobj(matrix) and np.abs(levels.coordinates.imag).max(initial=0) < 8 * EPSILON:
         levels.coordinates = levels.coordinates.real
     return levels
 
 
+def dual_coordinates(right: Levels, transposed: Levels, pairing: Array, tie: float) -> Array:
+    """Combine the transpose's vectors into one for each of `right`, dual where that can be.
+
+    `pairing` has the products, without conjugation, of the two sets of vectors.
+    """
+    weights = np.zeros(pairing.shape, complex)
+    distances = np.abs(transposed.values[:, None] - right.values)
+    for i in range(len(right.values)):
+        if weights[:, i].any():
+            continue
+        width = tie + 2 * right.spreads[i]
+        rows = np.flatnonzero(distances[:, i] <= distances[:, i].min() + width)
+        columns = np.flatnonzero(np.abs(right.values - right.values[i]) <= width)
+        if right.defective[i]:
+            # A cell's two eigenvectors are orthogonal, so there is no dual.
+            weights[rows[np.arange(len(columns)) % len(rows)], columns] = 1
+        else:
+            weights[np.ix_(rows, columns)] = np.linalg.pinv(pairing[np.ix_(rows, columns)]).T
+    coordinates: Array = transposed.coordinates @ weights
+    is_real = np.isrealobj(right.coordinates) and np.isrealobj(pairing)
+    return coordinates.real if is_real else coordinates
+
+
 def _normal_levels(matrix: Array, hermitian: bool, noise: float) -> Levels:
     """Take Schur vectors, which are eigenvectors here and orthonormal within a level too."""
-    if not hermitian and np.iscomplexobj(matrix) and len(matrix) >= _LARGE:
+    if hermitian:
+        return Levels.well_conditioned(*detached(lambda: np.linalg.eigh(matrix), len(matrix) ** 3))
+    if np.iscomplexobj(matrix) and len(matrix) >= _LARGE:
         return Levels.well_conditioned(*normal_eigenpairs(matrix))
-    form = SchurForm.of(matrix, hermitian)
+    form = SchurForm.of(matrix)
     # Noise can turn a real double level into a conjugate pair.
     pairs = np.flatnonzero(np.abs(form.triangle.diagonal(-1)) <= noise)
     form.triangle[pairs + 1, pairs] = 0
@@ -81,31 +115,23 @@ def _normal_levels(matrix: Array, hermitian: bool, noise: float) -> Levels:
 def _general_levels(problem: Problem, matrix: Array, noise: float) -> Levels:
     """Treat together the eigenvalues that `noise` leaves impossible to tell apart."""
     allowed_residual = problem.request.tol * problem.norm / 2
-    # A nudge at the level of rounding splits every exact Jordan cell, so that all
-    # condition numbers are finite and measure the splitting.
     size = len(matrix)
-    nudge = np.random.default_rng(0).standard_normal((size, size))
-    nudged = matrix + nudge * (EPSILON * np.abs(matrix).max() / np.sqrt(size))
-    form = SchurForm.of(nudged, hermitian=False).to_complex()
+    form = SchurForm.of(matrix).to_complex()
     values, coordinates, conditions = _triangular_eigenpairs(form)
     levels = Levels(values, coordinates, conditions, np.zeros(size), np.zeros(size, bool))
 
-    radii = _OVERLAP * noise * conditions
-    linked = np.abs(values[:, None] - values) <= np.minimum(radii[:, None], radii)
+    def last_key() -> float:
+        return float(np.sort(problem.order.key(levels.values))[: problem.k][-1])
+
     # Merging reorders the whole form, so clusters that cannot reach a wanted level are left.
-    reach = rank_key(values, problem.order) - _OVERLAP * radii - problem.tie
-    for members in sorted(_clusters(linked), key=lambda members: reach[members].min()):
-        if reach[members].min() > np.sort(rank_key(levels.values, problem.order))[: problem.k][-1]:
+    reach = problem.order.key(values) - OVERLAP**2 * noise * conditions - problem.tie
+    found = clusters(form.triangle, noise, conditions, reach <= last_key())
+    for members in sorted(found, key=lambda members: reach[members].min()):
+        if reach[members].min() > last_key():
             break
         _merge_cluster(levels, form, members, noise, allowed_residual)
-
-    # A level that merely coincides with a cell shares its eigenspace, and its uncertainty.
-    for cell in np.flatnonzero(levels.defective):
-        near = ~levels.defective & (np.abs(values - values[cell]) <= levels.spreads[cell])
-        levels.defective[near] = True
-        levels.spreads[near] = levels.spreads[cell]
     if np.isrealobj(matrix):
-        _make_real(levels, nudged, noise, allowed_residual)
+        _make_real(levels, matrix, noise, allowed_residual)
     return levels
 
 
@@ -121,13 +147,6 @@ def _triangular_eigenpairs(form: SchurForm) -> tuple[Array, Array, Array]:
     return form.values, vectors, 1 / np.maximum(overlaps, EPSILON)
 
 
-def _clusters(linked: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
-    from scipy.sparse.csgraph import connected_components  # Slow to import, and seldom needed.
-
-    _, labels = connected_components(linked, directed=False)
-    return [labels == label for label in np.flatnonzero(np.bincount(labels) > 1)]
-
-
 def _merge_cluster(
     levels: Levels,
     form: SchurForm,
@@ -136,30 +155,20 @@ def _merge_cluster(
     allowed_residual: float,
 ) -> None:
     """Replace a cluster by its mean, which noise moves far less than it moves the members."""
-    front = SchurForm(form.triangle, form.basis, hermitian=False)
+    front = SchurForm(form.triangle, form.basis)
     size, condition = front.gather(members)
-    block, basis = front.triangle[:size, :size], front.basis[:, :size]
+    basis, block = front.leading(size)
     mean = np.trace(block) / size
-    _, singular, directions = detached(
-        lambda: np.linalg.svd(block - mean * np.eye(size)), 20 * size**3
-    )
-    width = float(np.abs(block.diagonal() - mean).max())
-    null = singular <= 10 * _OVERLAP * noise * condition
-    defective = not null[0]
-    if defective:
-        # First-order errors of the members, which grow as they come closer, overstate
-        # what a cell does with more noise: a root of it.
-        first_order = noise * float(levels.conditions[members].max())
-        width += min(
-            first_order,
-            max(np.sqrt(noise * condition * singular[0]), np.cbrt(width**2 * first_order)),
-        )
-    levels.defective[members] = defective
-    levels.spreads[members] = width
+    block = block - mean * np.eye(size)
+    _, singular, directions = detached(lambda: np.linalg.svd(block), 20 * size**3)
+    width = float(np.abs(block.diagonal()).max())
+    null = singular <= OVERLAP**2 * noise * condition
+    levels.defective[members] = not null[0]
+    levels.spreads[members] = width + (0 if null[0] else uncertainty(block, noise * condition))
     levels.conditions[members] = condition
 
     null[-1] = True
-    if singular[null].max() <= max(allowed_residual, _OVERLAP * noise):
+    if singular[null].max() <= max(allowed_residual, OVERLAP * noise):
         # A cell has one eigenvector for its several values, so that vector is repeated.
         eigenspace = basis @ directions[null][::-1].conj().T
         levels.coordinates[:, members] = eigenspace[:, np.arange(size) % eigenspace.shape[1]]
@@ -168,8 +177,8 @@ def _merge_cluster(
 
 def _make_real(levels: Levels, matrix: Array, noise: float, allowed: float) -> None:
     """Give the real levels of a real matrix real values and real vectors."""
-    allowed = max(allowed, _OVERLAP * noise)
-    real = np.abs(levels.values.imag) <= noise * np.minimum(levels.conditions, _OVERLAP)
+    allowed = max(allowed, OVERLAP * noise)
+    real = np.abs(levels.values.imag) <= noise * np.minimum(levels.conditions, OVERLAP)
     for value in np.unique(levels.values[real]):
         members = np.flatnonzero(levels.values == value)
         vectors = levels.coordinates[:, members]

@@ -1,38 +1,45 @@
 """The order in which levels are wanted and returned."""
 
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime.validate import Array
 
-# "rightmost" is internal: it finds a Perron root without meeting its rivals in modulus.
-Order = Literal["largest", "lowest", "rightmost"]
 
+class Order(NamedTuple):
+    """`which` is "largest", "lowest", "highest", or "near" the `centre`."""
 
-def rank_key(values: Array, order: Order) -> NDArray[np.float64]:
-    """Return a number for each value that is smallest for the most wanted."""
-    if order == "largest":
-        return np.asarray(-np.abs(values), dtype=np.float64)
-    real = np.asarray(np.real(values), dtype=np.float64)
-    return real if order == "lowest" else -real
+    which: str
+    centre: float = 0.0
 
+    def key(self, values: Array) -> NDArray[np.float64]:
+        """A number for each value that is smallest for the most wanted."""
+        if self.which == "largest":
+            return np.asarray(-np.abs(values), dtype=np.float64)
+        real = np.asarray(np.real(values), dtype=np.float64)
+        if self.which == "near":
+            return np.abs(real - self.centre)
+        return real if self.which == "lowest" else -real
 
-def sort_levels(values: Array, order: Order, tie: float) -> NDArray[np.intp]:
-    """Return the permutation that puts `values` in the documented order.
+    def within(self, norm: float) -> "Order":
+        """The same order of values up to `norm`, without distances that round to one number."""
+        if self.which == "near" and abs(self.centre) > 1e3 * norm:
+            return Order("lowest" if self.centre < 0 else "highest")
+        return self
 
-    Values whose keys agree within `tie` go by real part, then by imaginary part,
-    both descending.
-    """
-    keys = [rank_key(values, order)]
-    if order == "largest":
-        keys.append(-np.real(values))
-    keys.append(-np.imag(values))
-    group = np.zeros(len(values), dtype=np.intp)
-    for key in keys:
-        group = _split_groups(group, key, tie)
-    return np.lexsort((keys[0], group))
+    def sort(self, values: Array, tie: float, last: Array | None = None) -> NDArray[np.intp]:
+        """The permutation that puts the most wanted first.
+
+        Values whose keys agree within `tie` go by real part, then by imaginary part, descending.
+        Those that tie in all go by `last`, if that is given.
+        """
+        keys = self.key(values)
+        group = np.zeros(len(values), dtype=np.intp)
+        for key in (keys, -np.real(values), -np.imag(values)):
+            group = _split_groups(group, key, tie)
+        return np.lexsort((keys if last is None else last, group))
 
 
 def _split_groups(group: NDArray[np.intp], key: Array, tie: float) -> NDArray[np.intp]:

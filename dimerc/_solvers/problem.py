@@ -1,13 +1,21 @@
-"""A solve in progress: what every method needs to know and to do."""
+"""The eigenproblem: an operator, what is asked of it, and what is known of it so far."""
 
+import copy
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
+from typing import Self
 
+import numpy as np
+
+from .._krylov.vectors import Vector, VectorAlgebra, require_finite
+from .._operators.contract import Fusion, Solvable
+from .._runtime.progress import Progress
+from .._runtime.validate import Array
+from ..errors import InvalidValueError
 from .ordering import Order
 from .request import Request
-from .subject import Subject
-from .vectors import Vector, require_finite
+from .scaling import scale_rows
 
 EPSILON = sys.float_info.epsilon
 
@@ -15,36 +23,83 @@ EPSILON = sys.float_info.epsilon
 _SAFE_EXPONENT = 160
 
 
-class Problem:
-    """An operator and a request.
+class Meter:
+    """Counts the products of one call, over all its problems, and shows them."""
 
-    Methods work with the operator divided by `unit`, a power of two that is 1 unless squares
-    would leave the range of float64. `norm` is the best lower bound on its norm so far.
+    def __init__(self) -> None:
+        self.products = 0
+        self.bar: Progress | None = None
+        self.stage = self.note = ""
+
+    def tick(self, products: int = 1) -> None:
+        self.products += products
+        if self.bar is not None:
+            self.bar.advance(products, self.stage + self.note)
+
+
+class Problem:
+    """Methods see the balanced `operator`, if `given` has one, divided by `unit`.
+
+    Attributes
+    ----------
+    unit
+        A power of two that is 1 unless squares would leave the range of float64.
+    norm
+        The best lower bound on the norm so far.
+    ceiling
+        Levels whose key is above this need not be found. It is not divided by `unit`.
+    rounding
+        The relative error of a product.
     """
 
-    def __init__(self, subject: Subject, request: Request) -> None:
-        self.subject, self.request = subject, request
-        self.algebra = subject.algebra
-        self.size, self.k = subject.space.size, request.k
-        self.hermitian, self.normal = subject.hermitian, subject.normal
-        self.perron = request.k == 1 and subject.positive_vector(request.which) is not None
-        self.order: Order = "lowest"
-        if request.which == "largest":
-            self.order = "rightmost" if self.perron else "largest"
-        self.unit = 0.0
-        self.norm = 0.0
-        self.latest_residual = math.inf
-        self.after_product: Callable[[], object] = lambda: None
+    def __init__(
+        self,
+        given: Solvable,
+        request: Request,
+        meter: Meter,
+        starts: Sequence[Array] = (),
+        balance: bool = True,
+    ) -> None:
+        self.given, self.request, self.meter, self.starts = given, request, meter, starts
+        self.balanced = given._balanced() if balance else None
+        self.operator = self.balanced.operator if self.balanced else given
+        self.engine, self.traits = self.operator._engine, self.operator._traits
+        if request.which == "near" and not self.traits.hermitian:
+            raise InvalidValueError(
+                f"near = {request.near} needs a Hermitian operator, and this one is not; use which="
+            )
+        self.space = given._space
+        self.algebra = VectorAlgebra(self.space, self.operator.dtype, given.workers)
+        self.size, self.k = self.space.size, request.k
+        self.hermitian, self.normal = self.traits.hermitian, self.traits.normal
+        self.perron = request.k == 1 and request.which in self.traits.perron
+        # By real part, a Perron root is found without meeting its rivals in modulus.
+        self.order = Order(
+            "highest" if self.perron and request.which == "largest" else request.which
+        )
+        self.rounding = max(EPSILON, self.traits.noise)
+        self.unit, self.norm, self.ceiling = 0.0, 0.0, math.inf
+
+    def on(self, operator: Solvable) -> Self:
+        """The same problem for another operator with the same levels."""
+        other = copy.copy(self)
+        other.operator, other.engine = operator, operator._engine
+        other.algebra = self.algebra.of(operator.dtype)
+        return other
 
     @property
     def tie(self) -> float:
         """The distance within which two values count as equal."""
         # The levels of a non-normal operator are converged to rounding whatever was asked.
         tol = self.request.tol if self.normal else min(self.request.tol, 1e-10)
-        return max(tol, 1e-13) * self.norm
+        return max(tol, 1e-13, 4 * self.rounding) * self.norm
 
     def observe_norm(self, lower_bound: float) -> None:
         self.norm = max(self.norm, float(lower_bound))
+
+    def observe_residual(self, residual: float) -> None:
+        if self.norm and math.isfinite(residual):
+            self.meter.note = f"residual {residual / self.norm:.0e} of {self.request.tol:.0e}"
 
     def choose_unit(self, magnitude: float) -> float:
         require_finite(magnitude)
@@ -53,30 +108,60 @@ class Problem:
         self.unit = 1.0 if safe else math.ldexp(1.0, max(-1000, min(exponent, 1000)))
         return self.unit
 
-    def start_vector(self, attempt: int = 0) -> Vector:
-        """A new vector of length about 1."""
-        if self.perron and (vector := self.subject.positive_vector(self.request.which)) is not None:
-            return self.algebra.scaled_copy(vector, 1 / math.sqrt(self.size))
-        return self.algebra.random(self.request.seed, attempt)
+    def aim(self) -> None:
+        """Place the centre of `near`, now that the unit and the norm are known."""
+        if self.request.near is not None:
+            self.order = Order("near", self.request.near / self.unit).within(self.norm)
+            if self.order.which != "near":
+                self.ceiling = math.inf
 
-    def multiply(self, x: Vector, out: Vector, beta: float = 0) -> None:
-        """``out = A x + beta out``."""
-        self.subject.apply(x, out, beta * self.unit)
-        self._rescale(out, 1)
+    def uniform_vector(self) -> Vector:
+        ones = np.broadcast_to(1.0, self.space.local_size)
+        return self.algebra.scaled_copy(ones, 1 / math.sqrt(self.size))
 
-    def multiply_hermitian_part(self, x: Vector, out: Vector, beta: float = 0) -> None:
-        """``out = (A + A^H) x / 2 + beta out``."""
-        self.subject.apply(x, out, 2 * beta * self.unit)
-        self.subject.apply(x, out, 1, adjoint=True)
-        self._rescale(out, 0.5)
+    def start_vectors(self) -> Iterator[Vector]:
+        """Each of the user's starts, as a new unit vector of the balanced operator."""
+        algebra = self.algebra
+        for column in self.starts:
+            vector = algebra.scaled_copy(column)
+            if self.balanced:
+                scale_rows(algebra, self.balanced.logs, -1, [vector])
+            algebra.update(vector, 1 / max(algebra.largest_entry(vector), 1e-300))
+            algebra.update(vector, 1 / (algebra.norm(vector) or 1))
+            yield vector
+
+    def multiply(
+        self,
+        x: Vector,
+        out: Vector,
+        scale: float = 1.0,
+        shift: float = 0.0,
+        beta: float = 0.0,
+        overlap: bool = False,
+    ) -> complex:
+        """The Krylov methods' `Product`. The first of all must have no shift and no beta."""
+        algebra = self.algebra
+        if x.dtype != algebra.dtype:
+            # By parts, a real operator needs no larger workspace.
+            for source, target in ((x.real, out.real), (x.imag, out.imag)):
+                image = algebra.scaled_copy(target) if beta else algebra.new()
+                self.multiply(algebra.scaled_copy(source), image, scale, shift, beta)
+                target[:] = image
+            return complex(algebra.of(x.dtype).dots([x], out)[0]) if overlap else 0.0
+        self.meter.tick()
+        if not self.unit:
+            self.engine.product(x, out, 0.0, self.given.workers)
+            factor = scale / self.choose_unit(algebra.largest_entry(out))
+            return complex(algebra.update(out, factor, probes=[x])[0])
+        fusion = Fusion(scale / self.unit, shift * self.unit, beta, overlap)
+        mine = self.engine.fused(x, out, fusion, self.given.workers)
+        if not overlap:
+            return 0.0
+        require_finite(total := self.space.sum(np.array([mine], complex)))
+        return complex(total[0])
 
     def residual(self, vector: Vector, value: complex, work: Vector) -> float:
-        """``|A vector - value vector|``, at the cost of a product."""
+        """Put ``A vector - value vector`` in `work`, and return its length."""
         self.multiply(vector, work)
-        return math.sqrt(self.algebra.update(work, 1, [vector], [-value], probes=[work])[0].real)
-
-    def _rescale(self, image: Vector, factor: float) -> None:
-        unit = self.unit or self.choose_unit(self.algebra.largest_entry(image))
-        if factor != unit:
-            self.algebra.update(image, factor / unit)
-        self.after_product()
+        (square,) = self.algebra.of(vector.dtype).update(work, 1, [vector], [-value], probes=[work])
+        return math.sqrt(square.real)

@@ -7,10 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from .._operators.contract import Solvable
 from .._runtime import limits, validate
+from .._runtime.validate import Array
 from ..errors import InvalidTypeError, InvalidValueError
+from .eigenpairs import Eigenpairs
 
 _SIZE = re.compile(r"(\d+\.?\d*(?:e\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?", re.IGNORECASE)
+
+# SciPy's and ARPACK's words, and others that users try.
+_OUR_WORDS = {
+    "which='largest'": ("lm", "dominant", "leading"),
+    "which='lowest'": ("sa", "sr", "smallest", "ground"),
+    "which='highest'": ("la", "lr", "rightmost"),
+    "near=0": ("sm", "near", "nearest"),
+}
 
 
 @dataclass(frozen=True)
@@ -22,35 +33,90 @@ class Request:
     vectors: bool
     tol: float
     seed: int
+    near: float | None = None
+    left: bool = False
 
 
 def checked_request(
-    size: int, default_which: str | None, k: Any, which: Any, vectors: Any, tol: Any, seed: Any
+    operator: Solvable,
+    k: Any,
+    which: Any,
+    vectors: Any,
+    tol: Any = 1e-10,
+    seed: Any = 0,
+    near: Any = None,
+    left: Any = False,
 ) -> Request:
-    k = validate.integer("k", k, 1)
+    k, size = validate.integer("k", k, 1), operator._space.size
     if k > size:
         remedy = "choose another block" if size == 0 else "ask for fewer levels"
         raise InvalidValueError(
             f"k = {validate.brief(k)} is more than the dimension, {size}; {remedy}"
         )
     limits.require_at_most("k", k, limits.MAX_LEVELS, "dimerc.exact lists free-fermion spectra")
-    if which is None and default_which is None:
+    for name, value in (("vectors", vectors), ("left", left)):
+        if not isinstance(value, bool | np.bool_):
+            raise InvalidTypeError(f"{name} must be True or False, not {validate.brief(value)}")
+    if left and not vectors:
         raise InvalidValueError(
-            "this operator has no natural order of levels; pass which='largest' or which='lowest'"
+            "left=True scales left vectors by the right ones; pass vectors=True"
         )
-    which = default_which if which is None else which
-    if not isinstance(vectors, bool | np.bool_):
-        raise InvalidTypeError(f"vectors must be True or False, not {validate.brief(vectors)}")
     tol = validate.real("tol", tol)
     if not 0 < tol < 1:
         raise InvalidValueError(f"tol must be between 0 and 1, not {tol}; the default is 1e-10")
-    return Request(
-        k,
-        validate.choice("which", which, ("largest", "lowest")),
-        bool(vectors),
-        tol,
-        validate.integer("seed", seed, 0, 2**128),
-    )
+    seed = validate.integer("seed", seed, 0, 2**128)
+    if near is None:
+        return Request(
+            k, _checked_which(operator, which), bool(vectors), tol, seed, None, bool(left)
+        )
+    near = validate.real("near", near)
+    if which is not None:
+        raise InvalidValueError(
+            f"near = {near} and which = {validate.brief(which)} both choose levels; give only one"
+        )
+    return Request(k, "near", bool(vectors), tol, seed, near, bool(left))
+
+
+def _checked_which(operator: Solvable, which: Any) -> str:
+    if which is None and (which := operator._traits.which) is None:
+        raise InvalidValueError(
+            "this operator has no natural order of levels; pass which='largest', 'lowest' or "
+            "'highest', or near="
+        )
+    for ours, theirs in _OUR_WORDS.items():
+        if isinstance(which, str) and which.lower() in theirs:
+            raise InvalidValueError(
+                f"which must be one of 'largest', 'lowest', 'highest'; for {which!r}, pass {ours}"
+            )
+    return validate.choice("which", which, ("largest", "lowest", "highest"))
+
+
+def checked_products(max_products: Any, request: Request, size: int) -> int:
+    if max_products is not None:
+        return validate.integer("max_products", max_products, 1)
+    # Only a polynomial whose degree is about the dimension can tell interior levels apart.
+    interior = limits.INTERIOR_PRODUCTS_PER_STATE * size if request.which == "near" else 0
+    return (limits.PRODUCTS_PER_LEVEL + interior) * (request.k + 1)
+
+
+def checked_start(start: Any, operator: Solvable) -> list[Array]:
+    """This process's pieces of the columns to start from, each real if the operator is."""
+    if start is None:
+        return []
+    if isinstance(start, Eigenpairs) and (start := start.vectors) is None:
+        raise InvalidValueError("start holds no vectors; solve for it with vectors=True")
+    space = operator._space
+    block = validate.vectors("start", start, space.local_size)
+    columns = list(block.T) if block.ndim == 2 else [block]
+    space.agree({"the columns of start": len(columns)})
+    if space.anywhere(not all(np.isfinite(column).all() for column in columns)):
+        raise InvalidValueError("start holds NaN or infinity; pass finite vectors, or none")
+    if space.anywhere(block.dtype.kind == "c") and operator.dtype == validate.REAL:
+        columns = [part for column in columns for part in (column.real, column.imag)]
+    columns = [column for column in columns if space.anywhere(bool(column.any()))]
+    if not columns:
+        raise InvalidValueError("start is zero; pass a guess at the eigenvectors, or none")
+    return columns
 
 
 def checked_bytes(max_memory: Any) -> int | None:

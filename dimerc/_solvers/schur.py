@@ -9,10 +9,9 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from .._runtime.detached import detached
 from .._runtime.validate import Array
 from . import lapack
-from .ordering import Order, rank_key
+from .ordering import Order
 
 
 @dataclass
@@ -20,27 +19,18 @@ class SchurForm:
     """A matrix as ``basis @ triangle @ basis^H``.
 
     A real matrix keeps real factors, with a 2 x 2 block for each conjugate pair.
-    For a Hermitian matrix the triangle is diagonal.
     """
 
     triangle: Array
     basis: Array
-    hermitian: bool
 
     @classmethod
-    def of(cls, matrix: Array, hermitian: bool) -> SchurForm:
-        """Factor `matrix`; of a Hermitian one only the upper triangle is read."""
-        if hermitian:
-            values, basis = detached(lambda: np.linalg.eigh(matrix, UPLO="U"), len(matrix) ** 3)
-            return cls(np.diag(values), basis, True)
-        triangle, basis = lapack.schur(matrix)
-        return cls(triangle, basis, False)
+    def of(cls, matrix: Array) -> SchurForm:
+        return cls(*lapack.schur(matrix))
 
     @property
     def values(self) -> Array:
         """The eigenvalues, in the order of the diagonal."""
-        if self.hermitian:
-            return self.triangle.diagonal().copy()
         values = self.triangle.diagonal().astype(np.complex128)
         pairs = np.flatnonzero(self.triangle.diagonal(-1))
         below, above = self.triangle[pairs + 1, pairs], self.triangle[pairs, pairs + 1]
@@ -56,15 +46,20 @@ class SchurForm:
     def sort(self, order: Order) -> None:
         """Put the most wanted eigenvalues first."""
         move: Any = scipy.linalg.get_lapack_funcs("trexc", (self.triangle,))
-        position = 0
-        while position < len(self.triangle):
-            best = position + int(np.argmin(rank_key(self.values[position:], order)))
+        position, keys = 0, order.key(self.values)
+        while position < len(keys):
+            best = position + int(np.argmin(keys[position:]))
             if best != position:
                 # LAPACK declines to swap blocks that are all but equal; either order will do.
                 self.triangle, self.basis, _ = move(
                     self.triangle, self.basis, best + 1, position + 1, overwrite_a=1, overwrite_q=1
                 )
+                keys = order.key(self.values)
             position += 2 if self.splits_pair(position + 1) else 1
+
+    def leading(self, count: int) -> tuple[Array, Array]:
+        """The first `count` columns of the basis, and their triangle."""
+        return self.basis[:, :count], self.triangle[:count, :count]
 
     def gather(self, chosen: NDArray[np.bool_]) -> tuple[int, float]:
         """Move the chosen eigenvalues, with their conjugates in a real form, to the front.
@@ -72,11 +67,6 @@ class SchurForm:
         Returns their number, and the norm of their spectral projector: the factor by
         which a perturbation of the matrix is felt more than in a normal one.
         """
-        if self.hermitian:
-            permutation = np.argsort(~chosen, kind="stable")
-            self.triangle = np.diag(self.triangle.diagonal()[permutation])
-            self.basis = self.basis[:, permutation]
-            return int(chosen.sum()), 1.0
         reorder: Any = scipy.linalg.get_lapack_funcs("trsen", (self.triangle,))
         work = len(chosen) * (2 * int(chosen.sum()) + 1)
         self.triangle, self.basis, *_, count, reciprocal, _, declined = reorder(
@@ -88,7 +78,7 @@ class SchurForm:
 
     def to_complex(self) -> SchurForm:
         """Return the form with every 2 x 2 block made triangular."""
-        if self.hermitian or not self.triangle.diagonal(-1).any():
+        if not self.triangle.diagonal(-1).any():
             return self
         triangle, basis = scipy.linalg.rsf2csf(self.triangle, self.basis, check_finite=False)
-        return SchurForm(np.triu(triangle), basis, False)
+        return SchurForm(np.triu(triangle), basis)

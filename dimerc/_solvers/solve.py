@@ -1,30 +1,15 @@
-"""The public entry points: check, plan, run a method, and report."""
+"""The public entry points for one sector: check the arguments, and hand them to a `Job`."""
 
 import os
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
-from .._runtime import limits, validate
-from .._runtime.progress import Progress
-from ..errors import ConvergenceError
-from .archive import checked_path
-from .checkpoint import FINISHED, Checkpoint
-from .dense import solve_dense
 from .eigenpairs import Eigenpairs
-from .gauge import restore_vectors
-from .krylov_schur import KrylovSchur
-from .lanczos import Lanczos
-from .outcome import Outcome
-from .plan import DENSE, LANCZOS, MemoryEstimate, Plan, Planner
-from .problem import EPSILON, Problem
-from .request import checked_bytes, checked_request
-from .subject import subject_of
-from .vectors import require_finite
-
-# What the rounding errors of a long solve can add up to, relative to the norm.
-_ROUNDING = 256 * EPSILON
+from .foreign import solvable
+from .job import Job
+from .plan import MemoryEstimate, Planner
+from .problem import Meter, Problem
+from .request import checked_bytes, checked_request, checked_start
 
 
 def eigensolve(
@@ -32,7 +17,10 @@ def eigensolve(
     k: int = 1,
     *,
     which: str | None = None,
+    near: float | None = None,
     vectors: bool = True,
+    left: bool = False,
+    start: Any = None,
     tol: float = 1e-10,
     seed: int = 0,
     max_memory: float | str | None = None,
@@ -48,14 +36,23 @@ def eigensolve(
     Parameters
     ----------
     operator
-        A dimerc operator; or, with `which`, any square SciPy operator or matrix.
+        A dimerc operator; or, with `which` or `near`, any square SciPy operator or matrix.
     k
         The number of levels, up to the dimension.
     which
-        ``"largest"``: by modulus, descending. ``"lowest"``: by real part, ascending. Ties within
-        `tol` go by real part, then imaginary part, descending.
+        ``"largest"``: by modulus, descending. ``"lowest"``: by real part, ascending.
+        ``"highest"``: by real part, descending. Ties within `tol` go by real part, then imaginary
+        part, descending.
+    near
+        In place of `which`, for a Hermitian operator: the `k` levels nearest this number, returned
+        in ascending order.
     vectors
-        Whether to return eigenvectors. Without them the residuals are estimates.
+        Whether to return eigenvectors.
+    left
+        Whether to return left eigenvectors too.
+    start
+        A guess at the eigenvectors: a vector, a block of columns or an `Eigenpairs`. It changes
+        the time, and never the levels.
     tol
         The bound on ``|A v - λ v| / |A|`` for unit v. Rounding sets a floor near 1e-14.
     seed
@@ -63,7 +60,8 @@ def eigensolve(
     max_memory
         Bytes that the solve may take, or a size such as ``"12GB"``. By default what is free.
     max_products
-        Give up the search after this many products. By default 5,000 (k + 1).
+        Give up the search after this many products. By default 5,000 (k + 1); with `near`,
+        50 (k + 1) more for each state.
     progress
         Show progress on standard error. By default only on a terminal, after a second.
     checkpoint
@@ -77,7 +75,8 @@ def eigensolve(
     Raises
     ------
     ConvergenceError
-        If a residual stays above `tol`. Its ``partial`` is the best `Eigenpairs` so far.
+        If a residual stays above `tol`, or no error can be given. Its ``partial`` is the best
+        `Eigenpairs` so far.
     InsufficientMemoryError
         At once, if even the smallest method does not fit. See `estimate_memory`.
     FileFormatError
@@ -90,42 +89,11 @@ def eigensolve(
     >>> levels.values.round(6).tolist()
     [-7.727407, -6.69213, -6.69213, -6.69213]
     """
-    subject = subject_of(operator)
-    request = checked_request(
-        subject.space.size, subject.default_which, k, which, vectors, tol, seed
-    )
-    max_memory = checked_bytes(max_memory)
-    if max_products is None:
-        max_products = limits.PRODUCTS_PER_LEVEL * (request.k + 1)
-    max_products = validate.integer("max_products", max_products, 1)
-    path = None if checkpoint is None else checked_path("checkpoint", checkpoint)
-    settings = {"max_memory": max_memory, "max_products": max_products}
-    subject.space.agree({**asdict(request), **settings, "checkpoint": path and str(path)})
-
-    show = progress if subject.space.rank == 0 or progress not in (None, True) else False
-    with Progress(show, "eigensolve", unit=" products") as bar:
-        problem = Problem(subject, request)
-        problem.after_product = lambda: bar.advance(1, _status(problem))
-        file = None if path is None else Checkpoint(path, problem)
-        if file and file.header and file.header["method"] == FINISHED:
-            return file.load_result()
-        outcome, failure = _run(problem, _plan(problem, max_memory, file), max_products, file)
-        restore_vectors(problem, outcome, mend=failure is None)
-
-    result = _report(problem, outcome)
-    if failure is None and result.residuals.max() > request.tol:
-        failure = "rounding allows no less; raise tol"
-        if outcome.unbalanced:
-            failure += ", or pass vectors=False, since the vectors span many orders of magnitude"
-    if failure is not None:
-        raise ConvergenceError(
-            f"stopped after {subject.products} products, at residual {result.residuals.max():.1e} "
-            f"for tol = {request.tol:g}: {failure}. The error's .partial holds the levels so far",
-            result,
-        )
-    if file:
-        file.save_result(result)
-    return result
+    meter = Meter()
+    operator = solvable(operator, meter.tick)
+    request = checked_request(operator, k, which, vectors, tol, seed, near, left)
+    job = Job(operator, request, meter, max_memory, max_products, progress, checkpoint)
+    return job.solve_whole(checked_start(start, operator))
 
 
 def estimate_memory(
@@ -133,7 +101,10 @@ def estimate_memory(
     k: int = 1,
     *,
     which: str | None = None,
+    near: float | None = None,
     vectors: bool = True,
+    left: bool = False,
+    start: Any = None,
     max_memory: float | str | None = None,
 ) -> MemoryEstimate:
     """Say what `eigensolve` would take with the same arguments, without starting it.
@@ -148,88 +119,9 @@ def estimate_memory(
     >>> estimate.method, round(estimate.total / 1e12, 1), estimate.fits
     ('lanczos', 33.7, False)
     """
-    subject = subject_of(operator)
-    request = checked_request(
-        subject.space.size, subject.default_which, k, which, vectors, tol=1e-10, seed=0
-    )
+    operator = solvable(operator)
+    request = checked_request(operator, k, which, vectors, near=near, left=left)
     max_memory = checked_bytes(max_memory)
-    subject.space.agree({**asdict(request), "max_memory": max_memory})
-    return Planner(Problem(subject, request), max_memory).best().estimate
-
-
-def _plan(problem: Problem, max_memory: int | None, file: Checkpoint | None) -> Plan:
-    planner = Planner(problem, max_memory)
-    if file and file.header:
-        plan = planner.plan(file.header["method"], file.header["capacity"])
-    else:
-        plan = planner.best()
-    planner.require_fit(plan)
-    return plan
-
-
-def _run(
-    problem: Problem, plan: Plan, max_products: int, file: Checkpoint | None
-) -> tuple[Outcome, str | None]:
-    """The outcome, and why the search was given up if it was."""
-    name = plan.estimate.method
-    if name == DENSE:
-        return solve_dense(problem), None
-    method = (
-        Lanczos(problem, plan.count)
-        if name == LANCZOS
-        else KrylovSchur(problem, plan.count, plan.most)
-    )
-    if file and file.header:
-        file.load_state(method.state)
-    if plan.estimate.stored:
-        problem.subject.store()
-    while not method.finished:
-        method.step()
-        failure = None
-        if method.searching and problem.subject.products >= max_products:
-            failure = "the search was not over; raise max_products, tol or max_memory"
-        elif method.searching and isinstance(method, KrylovSchur):
-            tied = method.all_moduli_tie
-            if plan.dense_if_stalled and (tied or method.state.steps > max(problem.size, 1000)):
-                return solve_dense(problem), None
-            if tied:
-                failure = "all levels have the same modulus; use dimerc.exact, or a smaller block"
-        if file and not method.finished and (failure or file.is_due()):
-            file.save_state(name, method.state)
-        if failure:
-            return method.outcome(), failure
-    outcome = method.outcome()
-    if problem.normal and not problem.perron:
-        # From a random start, a level that ties with the one found may have been passed over.
-        outcome.levels.spreads += problem.tie
-    return outcome, None
-
-
-def _status(problem: Problem) -> str | None:
-    if not (problem.norm and np.isfinite(problem.latest_residual)):
-        return None
-    return f"residual {problem.latest_residual / problem.norm:.0e} of {problem.request.tol:.0e}"
-
-
-def _report(problem: Problem, outcome: Outcome) -> Eigenpairs:
-    levels, norm, space = outcome.levels, problem.norm, problem.subject.space
-    # An estimate can fall below what rounding allows the true residual.
-    residuals = np.maximum(outcome.residuals, EPSILON * norm * (outcome.vectors is None))
-    errors = levels.conditions * (residuals + _ROUNDING * norm) + levels.spreads
-    if outcome.unbalanced:
-        residuals, norm = outcome.unbalanced
-    with np.errstate(over="ignore"):
-        values, errors = levels.values * problem.unit, errors * problem.unit
-    require_finite(values)
-    return Eigenpairs(
-        values=values,
-        vectors=outcome.vectors,
-        residuals=residuals / (norm or 1),
-        errors=errors,
-        defective=levels.defective,
-        products=problem.subject.products,
-        norm=norm * problem.unit,
-        which=problem.request.which,
-        parameters=problem.subject.parameters(),
-        _piece=(space.rank, space.ranks, space.offset),
-    )
+    operator._space.agree({**asdict(request), "max_memory": max_memory})
+    problem = Problem(operator, request, Meter(), checked_start(start, operator))
+    return Planner(problem, max_memory).best().estimate

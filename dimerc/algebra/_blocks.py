@@ -1,12 +1,15 @@
 """Operators on symmetry blocks: those that stay inside are restricted, and the rest refused."""
 
+from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from .._model.sector import Sector
-from .._operators.base import Csr, Operator
+from .._operators.base import Operator
+from .._operators.contract import Csr, Engine, Traits
 from .._runtime import validate
 from .._runtime.detached import detached
 from .._runtime.memory import require_memory
@@ -29,53 +32,72 @@ def refuse_block(name: str, sector: Sector) -> None:
         )
 
 
-def restricted(operator: Operator, sector: Sector) -> Operator:
+class AlgebraOperator(Operator):
+    """An operator that the package's function `_function` made from the arguments `_given`."""
+
+    _function: str
+    _given: dict[str, Any]
+
+    def _name(self) -> str:
+        return self._function
+
+    def _arguments(self) -> dict[str, Any]:
+        return self._given
+
+    def _remade(self, sector: Sector, **changes: Any) -> Any:
+        make = getattr(import_module(__package__), self._function)
+        return make(sector, **self._given | changes, workers=self.workers)
+
+
+def restricted(operator: AlgebraOperator, sector: Sector) -> Operator:
     """A plain sector's operator on `sector`, whose symmetries it is known to have."""
     return Restriction(operator, sector) if sector._is_block else operator
 
 
-class Restriction(Operator):
+class Restriction(AlgebraOperator):
     """P† A P, with P the isometry from a block into its plain sector."""
 
-    def __init__(self, operator: Operator, block: Sector) -> None:
-        self._operator = operator
-        self._is_hermitian, self._is_normal = operator._is_hermitian, operator._is_normal
+    def __init__(self, operator: AlgebraOperator, block: Sector) -> None:
+        self._operator, self._function, self._given = operator, operator._function, operator._given
         super().__init__(
             block, validate.working_dtype(operator.dtype, block._basis_dtype), operator.workers
         )
 
-    def _name(self) -> str:
-        return self._operator._name()
+    @cached_property
+    def _traits(self) -> Traits:
+        return Traits(None, self._operator._traits.hermitian, self._operator._traits.normal)
 
-    def _arguments(self) -> dict[str, Any]:
-        return self._operator._arguments()
-
-    def _workspace_bytes(self, dtype: np.dtype[Any]) -> int:
-        return dtype.itemsize * (2 * self._operator.shape[0] + 2 * self.shape[0])
-
-    def _product(self, x: Array, out: Array, beta: complex) -> None:
+    @cached_property
+    def _engine(self) -> Engine:
         # Only the adjoint passes through P; a transpose is the conjugate of an adjoint.
         operator = self._operator._adjoint() if self._transposed else self._operator
-        conjugate = self._transposed != self._conjugated
-        result = self.sector.project(operator @ self.sector.expand(x.conj() if conjugate else x))
-        if conjugate:
+        return _Projected(operator, self.sector, self._is_conjugate)
+
+
+class _Projected(Engine):
+    def __init__(self, operator: Operator, block: Sector, conjugate: bool) -> None:
+        self._operator, self._block, self._conjugate = operator, block, conjugate
+
+    def workspace_bytes(self, dtype: np.dtype[Any]) -> int:
+        return dtype.itemsize * (2 * self._operator.shape[0] + 2 * self._block.dim)
+
+    def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
+        plain = self._block.expand(x.conj() if self._conjugate else x)
+        result = self._block.project(self._operator @ plain)
+        if self._conjugate:
             result = result.conj()
         out[...] = result + beta * out if beta else result
 
-    def _assemble(self) -> Csr:
-        if not self.shape[0]:
-            return csr_array(self.shape, dtype=self.dtype)
+    def tocsr(self, workers: int | None) -> Csr:
         plain = self._operator.tocsr()
         require_memory(
             48 * (plain.nnz + plain.shape[0]),
-            f"the CSR matrix of {self._name()} on {self.sector}",
+            f"the CSR matrix of {self._operator._name()} on {self._block}",
             "use the operator itself, which stores nothing",
         )
         isometry = self._isometry()
         matrix = csr_array(detached(lambda: isometry.conj().T @ plain @ isometry, 10 * plain.nnz))
-        if self._transposed:
-            matrix = csr_array(matrix.T)
-        if self._conjugated:
+        if self._conjugate:
             matrix = matrix.conj()
         # Terms that cancel by symmetry leave rounding behind.
         rounding = 8 * np.finfo(float).eps * np.abs(matrix.data).max(initial=0)
@@ -86,9 +108,9 @@ class Restriction(Operator):
 
     def _isometry(self) -> Csr:
         """P has at most one entry a row, so two expansions give its values and its columns."""
-        dim = self.shape[0]
-        values = self.sector.expand(np.ones(dim))
+        dim = self._block.dim
+        values = self._block.expand(np.ones(dim))
         rows = np.flatnonzero(values)
-        labelled = self.sector.expand(np.arange(dim, dtype=float))
+        labelled = self._block.expand(np.arange(dim, dtype=float))
         columns = np.rint((labelled[rows] / values[rows]).real).astype(np.int64)
         return csr_array((values[rows], (rows, columns)), shape=(len(values), dim))

@@ -9,11 +9,13 @@ import numpy as np
 
 from .._kernels import fermions
 from .._model.sector import Sector
-from .._operators.base import Csr, Operator
+from .._operators.balancing import balanced_entries, balancing_logs, state_logs
+from .._operators.contract import Balanced, Csr, Engine, Traits
 from .._operators.csr import assemble
 from .._runtime import validate
 from .._runtime.threads import run_chunks
 from .._runtime.validate import Array
+from ._blocks import AlgebraOperator
 
 
 class Monomial(NamedTuple):
@@ -69,7 +71,7 @@ def as_columns(vector: Array) -> Array:
     return vector.view(np.float64).reshape(len(vector), vector.itemsize // 8)
 
 
-class MonomialSum(Operator):
+class MonomialSum(AlgebraOperator):
     """A sum of monomials with amplitudes, on a plain sector."""
 
     def __init__(
@@ -81,7 +83,7 @@ class MonomialSum(Operator):
         workers: int | None,
         target: Sector | None = None,
     ) -> None:
-        self._function, self._parameters = name, arguments
+        self._function, self._given = name, arguments
         # A term that reaches no state must not make the operator complex.
         self._terms = [
             (monomial, complex(value))
@@ -90,46 +92,67 @@ class MonomialSum(Operator):
         ]
         is_complex = any(value.imag for _, value in self._terms)
         super().__init__(sector, validate.COMPLEX if is_complex else validate.REAL, workers, target)
-        self._is_hermitian = self._is_normal = target is None and set(self._terms) == {
-            (monomial.transposed(), value.conjugate()) for monomial, value in self._terms
-        }
-
-    def _name(self) -> str:
-        return self._function
-
-    def _arguments(self) -> dict[str, Any]:
-        return self._parameters
 
     @cached_property
-    def _lowered(self) -> tuple[list[Monomial], Array, fermions.Monomials]:
-        """The monomials in the order that assembly needs, their amplitudes, and the kernel."""
+    def _traits(self) -> Traits:
+        terms = set(self._terms)
+        hermitian = terms == {(term.transposed(), value.conjugate()) for term, value in terms}
+        symmetric = terms == {(term.transposed(), value) for term, value in terms}
+        return Traits(None, hermitian, hermitian, symmetric)
+
+    @cached_property
+    def _engine(self) -> Engine:
         terms = [
-            (monomial.transposed() if self._transposed else monomial, value)
+            (
+                monomial.transposed() if self._transposed else monomial,
+                value.conjugate() if self._conjugated else value,
+            )
             for monomial, value in self._terms
         ]
-        terms.sort(key=lambda term: term[0].shift())
-        monomials = [monomial for monomial, _ in terms]
-        amplitudes = np.array([value for _, value in terms], np.complex128)
-        if self._conjugated:
-            amplitudes = amplitudes.conj()
-        return monomials, as_columns(amplitudes), compile_monomials(monomials, self._target)
+        return _Terms(terms, self.sector, self._target, self.dtype)
 
-    def _product(self, x: Array, out: Array, beta: complex) -> None:
-        monomials, amplitudes, kernel = self._lowered
-        if beta.imag:
-            out *= beta
-            beta = 1.0
-        apply = partial(kernel.apply, amplitudes, as_columns(x), as_columns(out), beta.real)
-        run_chunks(apply, len(out), chunk_length(len(monomials)), self.workers)
+    def _balanced(self) -> Balanced | None:
+        """Scaling f_j and f_j† oppositely balances a bilinear as it does its matrix."""
+        matrix = self._given.get("matrix")
+        if matrix is None or self._traits.hermitian or (logs := balancing_logs(matrix)) is None:
+            return None
+        rows, columns = np.indices(matrix.shape)
+        balanced = balanced_entries(matrix, rows, columns, logs)
+        # Rounding must not cost it the methods for Hermitian operators.
+        if np.allclose(balanced, balanced.conj().T, rtol=1e-14 + 1e-15 * np.ptp(logs), atol=0):
+            balanced = (balanced + balanced.conj().T) / 2
+        other = self._remade(self.sector, matrix=balanced)._with_flags_of(self)
+        gauge = partial(state_logs, self.sector, -logs if self._transposed else logs)
+        largest = max((abs(value) for term, value in self._terms if term.flip), default=0.0)
+        return Balanced(other, gauge, largest)
 
-    def _most_entries(self) -> int:
-        monomials = self._lowered[0]
-        diagonal = sum(term.entries(self._target) for term in monomials if not term.flip)
-        others = sum(term.entries(self._target) for term in monomials if term.flip)
-        return others + min(diagonal, self.shape[0])
 
-    def _assemble(self) -> Csr:
-        monomials, amplitudes, kernel = self._lowered
+class _Terms(Engine):
+    def __init__(
+        self,
+        terms: list[tuple[Monomial, complex]],
+        sector: Sector,
+        target: Sector,
+        dtype: np.dtype[Any],
+    ) -> None:
+        # In the order that assembly needs.
+        terms = sorted(terms, key=lambda term: term[0].shift())
+        self._monomials = [monomial for monomial, _ in terms]
+        self._amplitudes = as_columns(np.array([value for _, value in terms], np.complex128))
+        self._kernel = compile_monomials(self._monomials, target)
+        self._target, self._shape, self._dtype = target, (target.dim, sector.dim), dtype
+
+    def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
+        apply = partial(self._kernel.apply, self._amplitudes, as_columns(x), as_columns(out), beta)
+        run_chunks(apply, len(out), chunk_length(len(self._monomials)), workers)
+
+    def most_entries(self) -> int:
+        diagonal = sum(term.entries(self._target) for term in self._monomials if not term.flip)
+        others = sum(term.entries(self._target) for term in self._monomials if term.flip)
+        return others + min(diagonal, self._shape[0])
+
+    def tocsr(self, workers: int | None) -> Csr:
+        kernel, amplitudes = self._kernel, self._amplitudes
 
         def count(indptr: Array, start: int, stop: int) -> None:
             kernel.assemble(amplitudes, indptr, indptr, None, start, stop)
@@ -137,8 +160,7 @@ class MonomialSum(Operator):
         def fill(indptr: Array, indices: Array, data: Array, start: int, stop: int) -> None:
             kernel.assemble(amplitudes, indptr, indices, as_columns(data), start, stop)
 
-        shape = self._target.dim, self.sector.dim
-        matrix = assemble(shape, self._most_entries(), self.dtype, count, fill, self.workers)
-        if sum(not term.flip for term in monomials) > 1:
+        matrix = assemble(self._shape, self.most_entries(), self._dtype, count, fill, workers)
+        if sum(not term.flip for term in self._monomials) > 1:
             matrix.eliminate_zeros()  # Diagonal terms may cancel.
         return matrix

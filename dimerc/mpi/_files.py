@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from .._krylov.space import piece_name
 from .._model.sector import Sector
 from .._runtime import validate
 from .._runtime.memory import require_memory
 from .._solvers import Eigenpairs
 from .._solvers.archive import EIGENPAIRS, Archive, checked_path, read_archive
-from .._solvers.space import piece_name
 from ..errors import FileFormatError, InvalidValueError
 from ._operator import DistributedOperator
 

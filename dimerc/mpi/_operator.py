@@ -1,6 +1,5 @@
 """An operator whose vectors are split over ranks."""
 
-import copy
 from functools import cached_property
 from typing import Any
 
@@ -8,12 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._model.sector import Sector
-from .._operators.base import _check_out
+from .._operators.contract import Balanced, Engine, Solvable, Traits
 from .._operators.sweep import Workspaces
 from .._runtime import validate
-from .._runtime.memory import require_memory
 from .._runtime.threads import resolve_workers
-from .._runtime.validate import COMPLEX, Array
+from .._runtime.validate import Array
 from ..errors import InvalidTypeError, InvalidValueError
 from ._launch import start_mpi
 from ._layout import Layout, layout_of
@@ -51,7 +49,7 @@ def distribute(operator: RingOperator, comm: Any = None) -> "DistributedOperator
     return distributed
 
 
-class DistributedOperator:
+class DistributedOperator(Solvable):
     """An operator of which each rank holds a contiguous piece of every vector; see `distribute`.
 
     Its methods are collective: every rank calls them, in the same order and from one thread. It is
@@ -61,25 +59,32 @@ class DistributedOperator:
     ----------
     operator
         The serial operator.
-    sector, shape, dtype
-        Those of the serial operator.
     """
 
     # NumPy would otherwise treat `x @ operator` as a product with a scalar.
     __array_ufunc__ = None
 
+    _argument = "this rank's piece of x"
+
     def __init__(self, operator: RingOperator, comm: Any = None) -> None:
         self.operator = checked_operator(operator)
-        self.sector: Sector = operator.sector
-        self.shape: tuple[int, int] = (operator.shape[0], operator.shape[1])
-        self.dtype = validate.working_dtype(np.dtype(operator.dtype))
         self._comm = comm
         self._workspaces = Workspaces()
 
-        # What eigensolve asks of an operator, where the answer is that of the serial one.
-        self._default_which = operator._default_which
-        self._is_hermitian, self._is_normal = operator._is_hermitian, operator._is_normal
-        self._transposed, self._conjugated = operator._transposed, operator._conjugated
+    @property
+    def sector(self) -> Sector:
+        """That of the serial operator."""
+        return self.operator.sector
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of the serial operator."""
+        return self.operator.shape[0], self.operator.shape[1]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """That of the serial operator."""
+        return validate.working_dtype(np.dtype(self.operator.dtype))
 
     @property
     def rank(self) -> int:
@@ -121,42 +126,10 @@ class DistributedOperator:
         The arguments are those of the serial `apply`, with ``len(indices)`` rows.
         """
         with self._team.reporting_errors(), self._team.share.applied():
-            x = validate.vectors("this rank's piece of x", x, len(self.indices))
-            beta = validate.inexact("beta", beta)
-            dtype = validate.working_dtype(self.dtype, x.dtype)
-            if out is None:
-                if beta:
-                    raise InvalidValueError(f"beta = {beta} scales `out`, so pass `out` as well")
-                require_memory(dtype.itemsize * x.size, "this rank's result", "use more ranks")
-                out = np.empty(x.shape, dtype, order="F")
-            else:
-                _check_out(out, x, x.shape, COMPLEX if beta.imag else dtype)
-            if x.ndim == 1:
-                self._apply_vector(x, out, beta)
-            else:
-                self._team.agree("a product with a block", {"the number of columns": x.shape[1]})
-                for column in range(x.shape[1]):
-                    self._apply_vector(x[:, column], out[:, column], beta)
-        return out
+            return self._checked_product(x, out, beta)
 
     def __matmul__(self, x: ArrayLike) -> Array:
         return self.apply(x)
-
-    def _apply_vector(self, x: Array, out: Array, beta: complex) -> None:
-        dtype = validate.working_dtype(out.dtype)
-        x, result = validate.kernel_ready(x, dtype), validate.kernel_ready(out, dtype)
-        part, workers = self._part, self.workers
-        doubles = part.workspace * dtype.itemsize // 8
-        work = self._workspaces.take(doubles)
-        settings = {**self._identity, "the type of the vectors": dtype.name, "beta": beta}
-        with self._team.step("a product", settings):
-            if beta.imag:
-                result *= beta
-                beta = 1
-            part.product(self._team.host, x, result, beta.real, work[:doubles].view(dtype), workers)
-        self._workspaces.give_back(work)
-        if result is not out:
-            out[...] = result
 
     def vdot(self, x: ArrayLike, y: ArrayLike) -> float | complex:
         """The inner product of two vectors, the first conjugated, from this rank's pieces."""
@@ -166,7 +139,7 @@ class DistributedOperator:
                 raise InvalidValueError("vdot takes two vectors; pass one column of a block")
             dtype = validate.working_dtype(*(piece.dtype for piece in pieces))
             mine = np.vdot(*(np.asarray(piece, dtype) for piece in pieces))
-            total: float | complex = self._vector_space.sum(np.array([mine])).item()
+            total: float | complex = self._space.sum(np.array([mine])).item()
         return total
 
     def scatter(self, vector: ArrayLike | None, root: int = 0) -> Array:
@@ -202,44 +175,49 @@ class DistributedOperator:
         return layout_of(self.sector.sites, self.sector.particles, self.ranks)
 
     @cached_property
-    def _planned_part(self) -> Part:
-        operator = copy.copy(self.operator)
-        operator.workers = self.workers
-        return part_of(operator, self._layout, self.rank)
-
-    @cached_property
-    def _part(self) -> Part:
-        self._planned_part.prepare()
-        return self._planned_part
-
-    @cached_property
     def _identity(self) -> dict[str, object]:
-        flags = {"transposition": self._transposed, "conjugation": self._conjugated}
-        return {"the operator": self._name(), "sector": self.sector, **self._arguments(), **flags}
+        serial = self.operator
+        flags = {"transposition": serial._transposed, "conjugation": serial._conjugated}
+        return {
+            "the operator": serial._name(),
+            "sector": self.sector,
+            **serial._arguments(),
+            **flags,
+        }
 
     @cached_property
-    def _vector_space(self) -> SplitSpace:
+    def _traits(self) -> Traits:
+        return self.operator._traits
+
+    @cached_property
+    def _engine(self) -> Engine:
+        part = part_of(self.operator, self._layout, self.rank)
+        return _Split(self.operator, part, self._team, self._identity, self._workspaces)
+
+    @cached_property
+    def _space(self) -> SplitSpace:
         return SplitSpace(self._team, self._layout)
 
-    def _name(self) -> str:
-        return self.operator._name()
+    def _parameters(self) -> dict[str, Any]:
+        return self.operator._parameters()
 
-    def _arguments(self) -> dict[str, Any]:
-        return self.operator._arguments()
+    def _transposed_form(self) -> "DistributedOperator":
+        return self.T
 
-    def _positive_vector(self, which: str) -> Array | None:
-        vector = self.operator._positive_vector(which)
-        return None if vector is None else vector[self.indices.start : self.indices.stop]
-
-    def _balanced(self) -> tuple["DistributedOperator", Array] | None:
+    def _balanced(self) -> Balanced | None:
         found = self.operator._balanced()
-        return found and (self._variant(checked_operator(found[0])), found[1])
+        return found and found._replace(operator=self._variant(checked_operator(found.operator)))
 
-    def _workspace_bytes(self, dtype: np.dtype[Any]) -> int:
-        return workspace_bytes(self.operator, self._planned_part, dtype)
+    def _piece_shape(self) -> tuple[int, int]:
+        return len(self.indices), len(self.indices)
 
-    def _stored_bytes(self) -> None:
-        return None
+    def _space_agrees(self, columns: int) -> None:
+        self._team.agree("a product with a block", {"the number of columns": columns})
+
+    def _product(self, x: Array, out: Array, beta: complex) -> None:
+        if beta.imag:
+            self._team.agree("a product", {"beta": beta})
+        super()._product(x, out, beta)
 
     def __reduce__(self) -> tuple[type["DistributedOperator"], tuple[RingOperator]]:
         if self._comm is not None and self._comm != start_mpi().COMM_WORLD:
@@ -250,3 +228,37 @@ class DistributedOperator:
 
     def __repr__(self) -> str:
         return f"distribute({self.operator!r}{'' if self._comm is None else ', comm'})"
+
+
+class _Split(Engine):
+    """This rank's part of each product, behind a roll call."""
+
+    def __init__(
+        self,
+        operator: RingOperator,
+        part: Part,
+        team: Team,
+        identity: dict[str, object],
+        workspaces: Workspaces,
+    ) -> None:
+        self._operator, self._part, self._team = operator, part, team
+        self._identity, self._workspaces = identity, workspaces
+        self._is_prepared = False
+        self.cost = 1.5 * operator._engine.cost
+
+    def workspace_bytes(self, dtype: np.dtype[Any]) -> int:
+        return workspace_bytes(self._operator, self._part, dtype)
+
+    def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
+        team, part = self._team, self._part
+        with team.reporting_errors(), team.share.applied():
+            if not self._is_prepared:
+                part.prepare()
+                self._is_prepared = True
+            doubles = part.workspace * x.itemsize // 8
+            work = self._workspaces.take(doubles)
+            settings = {**self._identity, "the type of the vectors": x.dtype.name}
+            with team.step("a product", {**settings, "beta": float(beta)}):
+                space = work[:doubles].view(x.dtype)
+                part.product(team.host, x, out, beta, space, resolve_workers(workers))
+            self._workspaces.give_back(work)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._krylov.space import VectorSpace
 from .._runtime.memory import available_memory
 from .._runtime.validate import REAL, Array
-from .._solvers.space import VectorSpace
 from ._layout import Layout
 from ._team import Team
 

@@ -36,7 +36,7 @@ class Unsplit:
         self, host: Host, x: Array, out: Array, beta: float, work: Array, workers: int
     ) -> None:
         if len(x):
-            self._operator._product(x, out, beta)
+            self._operator._engine.product(x, out, beta, workers)
 
 
 Part: TypeAlias = SplitRing | SplitChain | Unsplit
@@ -62,14 +62,12 @@ def part_of(operator: RingOperator, layout: Layout, rank: int) -> Part:
         return Unsplit(operator)
     if isinstance(operator, TransferMatrix):
         return SplitRing(operator._ring, layout, rank)
-    seam = operator.sector._seam_phase
-    seam = seam.conjugate() if operator._is_conjugate else seam
-    return SplitChain(operator.delta, seam, layout, rank)
+    return SplitChain(operator.delta, operator._seam, layout, rank)
 
 
 def workspace_bytes(operator: RingOperator, part: Part, dtype: np.dtype[Any]) -> int:
     if isinstance(part, Unsplit):
-        return operator._workspace_bytes(dtype)
+        return operator._engine.workspace_bytes(dtype)
     return part.workspace * dtype.itemsize
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 if TYPE_CHECKING:
-    from .._operators.base import Csr
+    from .._operators.contract import Csr
 
 
 def cosine_coordinates(sites: int, count: int) -> "Csr":

@@ -4,14 +4,13 @@ import math
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from .._model.angles import cos_sin
 from .._model.sector import Sector
-from .._operators.base import Csr, Operator
+from .._operators.base import Operator
 from .._operators.chain import Chain
+from .._operators.contract import Engine, Traits
 from .._runtime import validate
-from .._runtime.validate import COMPLEX, REAL, Array
+from .._runtime.validate import COMPLEX, REAL
 from ..errors import FloatRangeError
 from ._modes import open_sector
 
@@ -39,8 +38,6 @@ class Hamiltonian(Operator):
     array([-1.-1.j, -1.+1.j])
     """
 
-    _default_which = "lowest"
-
     def __init__(
         self, sector: Sector, crossing: complex = math.pi / 2, *, workers: int | None = None
     ) -> None:
@@ -53,8 +50,8 @@ class Hamiltonian(Operator):
             )
         is_single_state = sector.particles in (0, sector.sites)
         self._couplings = (0j, 0j) if is_single_state else (-cosine, -1j * sine)
-        self._is_hermitian = self._is_normal = not any(value.imag for value in self._couplings)
-        super().__init__(sector, REAL if self._is_hermitian else COMPLEX, workers)
+        is_complex = any(value.imag for value in self._couplings)
+        super().__init__(sector, COMPLEX if is_complex else REAL, workers)
 
     @property
     def crossing(self) -> complex:
@@ -62,27 +59,18 @@ class Hamiltonian(Operator):
         return self._crossing
 
     @cached_property
-    def _chain(self) -> Chain:
+    def _engine(self) -> Engine:
         # H is symmetric, so a transpose changes nothing.
         delta, field = (z.conjugate() if self._conjugated else z for z in self._couplings)
         return Chain(self.sector.sites, self.sector.particles, delta, field)
 
-    def _product(self, x: Array, out: Array, beta: complex) -> None:
-        self._chain.product(x, out, beta, self.workers)
-
-    def _assemble(self) -> Csr:
-        return self._chain.tocsr(self.workers)
-
-    def _most_entries(self) -> int:
-        return self._chain.most_entries()
+    @cached_property
+    def _traits(self) -> Traits:
+        real = self.dtype == REAL
+        return Traits("lowest", real, real, symmetric=True, perron=("lowest",) if real else ())
 
     def _arguments(self) -> dict[str, Any]:
         return {"crossing": self.crossing}
 
     def _name(self) -> str:
         return "strip.Hamiltonian"
-
-    def _positive_vector(self, which: str) -> Array | None:
-        if which == "lowest" and self._is_hermitian:
-            return np.broadcast_to(1.0, self.shape[:1])
-        return None

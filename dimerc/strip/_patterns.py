@@ -19,7 +19,7 @@ from ._cyclotomic import cosine_coordinates
 from ._modes import cosines, pair_count
 
 if TYPE_CHECKING:
-    from .._operators.base import Csr
+    from .._operators.contract import Csr
 
 _CHUNK = 2**15
 

@@ -14,7 +14,7 @@ import numpy as np
 from flint import fmpz, fmpz_poly, nmod, nmod_mat, nmod_poly
 from scipy.sparse import csr_array, eye_array
 
-from .._operators.base import Csr
+from .._operators.contract import Csr
 from .._runtime.progress import Progress
 
 _POLYNOMIAL_PRIMES_BELOW = 2**61

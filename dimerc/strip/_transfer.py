@@ -12,7 +12,8 @@ from scipy.sparse import eye_array
 from .._model.angles import cos_sin, phase
 from .._model.sector import Sector
 from .._model.weights import Weights
-from .._operators.base import Csr, Operator
+from .._operators.base import Operator
+from .._operators.contract import Csr, Engine, Traits
 from .._operators.csr import canonical, csr_bytes, index_dtype, require_csr
 from .._operators.sweep import Workspaces
 from .._runtime import validate
@@ -61,8 +62,6 @@ class TransferMatrix(Operator):
            [1.+0.j, 1.-1.j]])
     """
 
-    _default_which = "largest"
-
     def __init__(
         self,
         sector: Sector,
@@ -83,8 +82,7 @@ class TransferMatrix(Operator):
         self._face = _checked_face(sector.sites, self.u, self.crossing, self.normalized)
         self._workspaces = Workspaces()
         if self._rule.is_real:
-            vars(self).update(dtype=REAL, _is_hermitian=True)
-        self._is_normal = self._rule.is_real or isinstance(self._rule, Multiple)
+            vars(self).update(dtype=REAL)
 
     @property
     def u(self) -> complex:
@@ -107,57 +105,72 @@ class TransferMatrix(Operator):
         face = self._face.conjugate() if self._conjugated else self._face
         return double_row(self.sector.sites, self.sector.particles, face, self.normalized)
 
-    def _product(self, x: Array, out: Array, beta: complex) -> None:
-        # Assembly passes blocks of columns too.
-        rows = self._rule.rows(beta)
-        if not rows:
-            self._rule(x, out, None, beta, self.workers)
-            return
-        doubles = rows * (x.nbytes // len(x)) // REAL.itemsize
-        space = self._workspaces.take(doubles)
-        work = space[:doubles].view(x.dtype).reshape(rows, *x.shape[1:])
-        self._rule(x, out, work, beta, self.workers)
-        self._workspaces.give_back(space)
+    @cached_property
+    def _engine(self) -> Engine:
+        return _DoubleRow(self._rule, self.sector, self._workspaces)
 
-    def _workspace_bytes(self, dtype: np.dtype[Any]) -> int:
-        return self._rule.rows(1) * validate.working_dtype(self.dtype, dtype).itemsize
-
-    def _assemble(self) -> Csr:
-        dim, rule, entries = self.shape[0], self._rule, self._most_entries()
-        require_csr(csr_bytes(self.shape, entries, self.dtype), entries)
-        if isinstance(rule, Multiple):
-            matrix = eye_array(dim, dtype=self.dtype, format="csr")
-            matrix.data[:] = rule.value
-            matrix.eliminate_zeros()
-            return matrix
-
-        # At any size that fits, a good part of all entries is non-zero, so products on unit
-        # vectors waste little. By symmetry their results are the rows.
-        index = index_dtype(self.shape, entries)
-        data, indices = np.empty(entries, self.dtype), np.empty(entries, index)
-        indptr = np.zeros(dim + 1, index)
-        step = min(max(_BLOCK_ENTRIES // dim, 1), _BLOCK_COLUMNS)
-        with Progress(None, "assembling", dim, "row") as bar:
-            for start in range(0, dim, step):
-                stop = min(start + step, dim)
-                units = np.eye(dim, stop - start, -start, self.dtype)
-                columns = np.empty_like(units)
-                self._product(units, columns, 0)
-                present = np.ascontiguousarray((columns != 0).T)
-                indptr[start + 1 : stop + 1] = indptr[start] + present.sum(axis=1).cumsum()
-                span = slice(indptr[start], indptr[stop])
-                data[span], indices[span] = columns.T[present], np.nonzero(present)[1]
-                bar.advance(stop - start)
-        return canonical(self.shape, indptr, indices[: indptr[-1]], data[: indptr[-1]])
-
-    def _most_entries(self) -> int:
-        return self.shape[0] if isinstance(self._rule, Multiple) else _entry_count(self.sector)
+    @cached_property
+    def _traits(self) -> Traits:
+        real = self._rule.is_real
+        return Traits("largest", real, real or isinstance(self._rule, Multiple), symmetric=True)
 
     def _arguments(self) -> dict[str, Any]:
         return {"u": self.u, "crossing": self.crossing, "normalized": self.normalized}
 
     def _name(self) -> str:
         return "strip.TransferMatrix"
+
+
+class _DoubleRow(Engine):
+    def __init__(self, rule: Product, sector: Sector, workspaces: Workspaces) -> None:
+        self._rule, self._sector, self._workspaces = rule, sector, workspaces
+        self._shape, self._dtype = (sector.dim, sector.dim), REAL if rule.is_real else COMPLEX
+
+    def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
+        # Assembly passes blocks of columns too.
+        rows = self._rule.rows(beta)
+        if not rows:
+            self._rule(x, out, None, beta, workers)
+            return
+        doubles = rows * (x.nbytes // len(x)) // REAL.itemsize
+        space = self._workspaces.take(doubles)
+        work = space[:doubles].view(x.dtype).reshape(rows, *x.shape[1:])
+        self._rule(x, out, work, beta, workers)
+        self._workspaces.give_back(space)
+
+    def workspace_bytes(self, dtype: np.dtype[Any]) -> int:
+        return self._rule.rows(1) * validate.working_dtype(self._dtype, dtype).itemsize
+
+    def tocsr(self, workers: int | None) -> Csr:
+        dim, rule, entries = self._shape[0], self._rule, self.most_entries()
+        require_csr(csr_bytes(self._shape, entries, self._dtype), entries)
+        if isinstance(rule, Multiple):
+            matrix = eye_array(dim, dtype=self._dtype, format="csr")
+            matrix.data[:] = rule.value
+            matrix.eliminate_zeros()
+            return matrix
+
+        # At any size that fits, a good part of all entries is non-zero, so products on unit
+        # vectors waste little. By symmetry their results are the rows.
+        index = index_dtype(self._shape, entries)
+        data, indices = np.empty(entries, self._dtype), np.empty(entries, index)
+        indptr = np.zeros(dim + 1, index)
+        step = min(max(_BLOCK_ENTRIES // dim, 1), _BLOCK_COLUMNS)
+        with Progress(None, "assembling", dim, "row") as bar:
+            for start in range(0, dim, step):
+                stop = min(start + step, dim)
+                units = np.eye(dim, stop - start, -start, self._dtype)
+                columns = np.empty_like(units)
+                self.product(units, columns, 0, workers)
+                present = np.ascontiguousarray((columns != 0).T)
+                indptr[start + 1 : stop + 1] = indptr[start] + present.sum(axis=1).cumsum()
+                span = slice(indptr[start], indptr[stop])
+                data[span], indices[span] = columns.T[present], np.nonzero(present)[1]
+                bar.advance(stop - start)
+        return canonical(self._shape, indptr, indices[: indptr[-1]], data[: indptr[-1]])
+
+    def most_entries(self) -> int:
+        return self._shape[0] if isinstance(self._rule, Multiple) else _entry_count(self._sector)
 
 
 def _checked_face(sites: int, u: complex, crossing: complex, normalized: bool) -> Face:

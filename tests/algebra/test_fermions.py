@@ -92,8 +92,8 @@ def test_bilinear_levels_are_sums_of_one_particle_levels():
     matrix += matrix.conj().T
     sums = sorted(map(sum, itertools.combinations(np.linalg.eigvalsh(matrix), 3)))
     operator = algebra.bilinear(dc.Sector(7, 3), matrix)
-    assert operator._is_hermitian
-    assert not algebra.hop(dc.Sector(7, 3), 0, 1)._is_hermitian
+    assert operator._traits.hermitian
+    assert not algebra.hop(dc.Sector(7, 3), 0, 1)._traits.hermitian
     oracle.assert_close(np.linalg.eigvalsh(operator.toarray()), sums)
 
 

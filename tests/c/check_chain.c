@@ -37,13 +37,20 @@ static void check_product(int avx2, int sites, int particles, int low, int width
     EXPECT(chain);
     char *scratch = NEW(char, dc_chain_scratch_bytes(chain));
     const int dim = (int)list.count, cut = random_between(0, dim);
-    dc_chain_product(avx2, chain, &couplings, x, out, beta, width, cut, dim, scratch);
-    dc_chain_product(avx2, chain, &couplings, x, out, beta, width, 0, cut, scratch);
+    double sums[2] = {0, 0};
+    double complex overlap = 0;
+    const dc_fusion fusion = {random_between(0, 1) ? 1 : -0.5, random_between(-2, 2), beta,
+                              random_between(0, 2) ? sums : NULL};
+    dc_chain_product(avx2, chain, &couplings, &fusion, x, out, width, cut, dim, scratch);
+    dc_chain_product(avx2, chain, &couplings, &fusion, x, out, width, 0, cut, scratch);
     for (size_t row = 0; row < list.count; row++) {
         const double complex kept = beta != 0 ? beta * number_at(before, row, width) : 0;
         const double complex added = expected_entry(list, sites, &couplings, x, width, row);
-        EXPECT(number_at(out, row, width) == kept + added);
+        const double complex own = number_at(x, row, width);
+        EXPECT(number_at(out, row, width) == kept + fusion.scale * (added - fusion.shift * own));
+        overlap += conj(own) * number_at(out, row, width);
     }
+    EXPECT(number_at(sums, 0, 2) == (fusion.overlap ? overlap : 0));
     dc_chain_free(chain);
     RELEASE(list.states, n, x, out, before, scratch);
 }

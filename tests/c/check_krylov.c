@@ -51,7 +51,7 @@ static void check_rotation(int avx2, const basis *b, int count)
 {
     const int width = b->width, kept = random_between(1, count);
     double *coefficients = random_integers(kept * count * width), *rotated[MOST_VECTORS];
-    double *scratch = random_target(kept * DC_KRYLOV_TILE, 0);
+    double *scratch = random_target(count * DC_KRYLOV_TILE, 0);
     for (int i = 0; i < count; i++)
         rotated[i] = copy_of(b->vectors[i], b->last * width);
     const dc_krylov_rotate_job job = {.is_complex = width == 2, .vectors = rotated, .count = count,

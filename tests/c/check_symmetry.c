@@ -203,9 +203,10 @@ static void check_hops(const dc_symmetry_kernels *kernels, const reference *r, c
 
     double *x = random_integers(dim * width), *out = random_target(dim * width, accumulates);
     double *before = copy_of(out, dim * width);
+    double sums[2] = {0, 0};
+    double complex expected_overlap = 0;
     const dc_hop_product product = {.is_complex = width == 2, .values = values, .delta = 0.75,
-                                    .beta_real = 2 * accumulates,
-                                    .beta_imag = (width - 1) * accumulates, .x = x, .out = out};
+                                    .fusion = {-0.5, 3, 2 * accumulates, sums}, .x = x, .out = out};
     const size_t cuts[] = {0, (size_t)random_between(0, (int)dim), dim};
     for (int i = 0; i < 2; i++) {
         const size_t start = cuts[i], stop = cuts[i + 1];
@@ -218,10 +219,13 @@ static void check_hops(const dc_symmetry_kernels *kernels, const reference *r, c
         RELEASE(hops.lengths, hops.low, hops.high);
     }
     for (size_t row = 0; row < dim; row++) {
-        const double complex beta = product.beta_real + I * product.beta_imag;
-        const double complex kept = accumulates ? beta * number_at(before, row, width) : 0;
-        EXPECT(agree(number_at(out, row, width), kept + expected_product(r, &product, row)));
+        const double complex own = number_at(x, row, width);
+        const double complex kept = accumulates ? 2 * number_at(before, row, width) : 0;
+        const double complex expected = kept - 0.5 * (expected_product(r, &product, row) - 3 * own);
+        EXPECT(agree(number_at(out, row, width), expected));
+        expected_overlap += conj(own) * expected;
     }
+    EXPECT(agree(number_at(sums, 0, 2) / (double)(dim + 1), expected_overlap / (double)(dim + 1)));
     RELEASE(values, x, out, before);
 }
 

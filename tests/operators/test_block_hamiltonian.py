@@ -1,3 +1,4 @@
+import copy
 import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -20,6 +21,13 @@ HEISENBERG_6 = [
     [-1.2807764064, 0.0, 0.7807764064],
     [-2.8027756377, -0.5, 0.5, 0.8027756377],
 ]
+
+
+def with_stored_hops(operator):
+    stored = copy.copy(operator)
+    if operator.shape[0]:
+        stored._engine = operator._engine.stored(operator.workers)
+    return stored
 
 
 def projected(block, delta):
@@ -45,7 +53,7 @@ def check_every_form(block, delta=0.37):
     for dtype in (float, complex):
         x = oracle.random_vector(3, block.dim, dtype)
         assert_near(operator @ x, expected @ x)
-        assert_near(operator._stored() @ x, expected @ x)
+        assert_near(with_stored_hops(operator) @ x, expected @ x)
 
 
 @pytest.mark.parametrize("twist", [0, math.pi, 0.7])
@@ -105,7 +113,7 @@ def test_several_chunks_against_the_plain_sector(block, simd):
     result = operator @ x
     assert_near(result, expected)
     assert_near(operator.tocsr() @ x, expected)
-    assert (operator._stored() @ x == result).all()
+    assert (with_stored_hops(operator) @ x == result).all()
     assert (dc.Hamiltonian(block, -0.4, workers=1) @ x == result).all()
 
 
@@ -127,7 +135,7 @@ def test_transposes_and_beta_in_a_complex_block(beta):
         (operator.H.T, matrix.T),
     ):
         assert_near(form.tocsr().toarray(), expected)
-        for product in (form, form._stored()):
+        for product in (form, with_stored_hops(form)):
             out = y.copy() if beta else np.full_like(y, np.nan)
             assert_near(product.apply(x, out, beta=beta), expected @ x + beta * y)
 
@@ -143,7 +151,9 @@ def test_real_blocks_stay_real():
 def test_xx_ground_state_with_and_without_stored_hops(max_memory):
     operator = dc.Hamiltonian(dc.Sector(22, momentum=0, reflection=1, flip=1))
     if max_memory:
-        max_memory = operator._workspace_bytes(operator.dtype) + operator._stored_bytes()
+        max_memory = (
+            operator._engine.workspace_bytes(operator.dtype) + operator._engine.stored_bytes()
+        )
     result = dc.eigensolve(operator, max_memory=max_memory)
     assert result.values[0] == pytest.approx(-2 / math.sin(math.pi / 22), rel=1e-13)
 
@@ -155,7 +165,7 @@ def test_lowest_level_of_every_block():
         lowest = np.linalg.eigvalsh(operator.tocsr().toarray())[0]
         assert dc.eigensolve(operator).values[0] == pytest.approx(lowest, abs=1e-10)
         trivial = (block.momentum, block.reflection, block.flip) == (0, 1, 1)
-        assert (operator._positive_vector("lowest") is not None) == trivial
+        assert ("lowest" in operator._traits.perron) == trivial
 
 
 def test_periodic_fermions_against_free_ones():
@@ -166,8 +176,8 @@ def test_periodic_fermions_against_free_ones():
 
 def test_estimates_build_nothing():
     operator = dc.Hamiltonian(dc.Sector(60, momentum=0, reflection=1, flip=1))
-    assert operator._stored_bytes() > 4 * 30 * operator.shape[0]
-    assert operator._workspace_bytes(operator.dtype) > 9 * operator.shape[0]
+    assert operator._engine.stored_bytes() > 4 * 30 * operator.shape[0]
+    assert operator._engine.workspace_bytes(operator.dtype) > 9 * operator.shape[0]
     with pytest.raises(MemoryError, match="needs"):
         operator.tocsr()
 
@@ -176,19 +186,19 @@ def test_estimates_build_nothing():
 def test_an_interrupted_operator_still_works(chunks, monkeypatch):
     block = dc.Sector(22, 9, momentum=5, twist=0.1 * chunks)
     operator, x = dc.Hamiltonian(block, 0.5, workers=1), oracle.random_vector(0, block.dim)
-    listed, calls = block_hops.BlockHops._view, iter(range(1, 10**6))
+    listed, calls = block_hops._Table._view, iter(range(1, 10**6))
 
     def interrupt(*arguments):
         if next(calls) == chunks:
             raise KeyboardInterrupt
         return listed(*arguments)
 
-    monkeypatch.setattr(block_hops.BlockHops, "_view", interrupt)
+    monkeypatch.setattr(block_hops._Table, "_view", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        operator @ (operator._stored() @ x)
+        operator @ (with_stored_hops(operator) @ x)
     expected = block.project(dc.Hamiltonian(block._plain, 0.5) @ block.expand(x))
     assert_near(operator @ x, expected)
-    assert_near(operator._stored() @ x, expected)
+    assert_near(with_stored_hops(operator) @ x, expected)
 
 
 def test_sharing_and_pickling():
@@ -196,7 +206,7 @@ def test_sharing_and_pickling():
     x = oracle.random_vector(0, operator.shape[0])
     with ThreadPoolExecutor(3) as pool:
         results = list(pool.map(operator.apply, [x] * 6))
-    for form in (operator, operator._stored()):
+    for form in (operator, with_stored_hops(operator)):
         stored = pickle.dumps(form)
         assert len(stored) < 700
         results.append(pickle.loads(stored) @ x)

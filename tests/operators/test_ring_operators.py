@@ -42,7 +42,7 @@ def assert_every_form(operator, dense):
         sparse = form.tocsr()
         assert_canonical(sparse)
         assert sparse.dtype == form.dtype
-        assert sparse.nnz <= form._most_entries()
+        assert sparse.nnz <= form._engine.most_entries()
         close(sparse.toarray(), matrix)
         for x in (random_vector(0, dim), random_vector(1, (dim, 3), complex)):
             close(form @ x, matrix @ x)
@@ -51,9 +51,9 @@ def assert_every_form(operator, dense):
                 expected = matrix @ x + beta * out
                 assert form.apply(x, out, beta=beta) is out
                 close(out, expected)
-    if operator._is_hermitian:
+    if operator._traits.hermitian:
         close(dense, dense.conj().T)
-    if operator._is_normal:
+    if operator._traits.normal:
         close(dense @ dense.conj().T, dense.conj().T @ dense)
 
 
@@ -83,8 +83,8 @@ def test_normality_is_claimed_only_where_it_holds(twist):
     for face in np.stack(np.meshgrid(values, values, values, [0, 1.3]), -1).reshape(-1, 4):
         T = dc.TransferMatrix(dc.Sector(5, 2, twist=twist), dc.Weights(*face))
         dense = T.toarray()
-        claims.add(T._is_normal)
-        if T._is_normal:
+        claims.add(T._traits.normal)
+        if T._traits.normal:
             assert_close(dense @ dense.conj().T, dense.conj().T @ dense)
     assert claims == {False, True}
 

@@ -55,16 +55,15 @@ def test_the_balanced_operator_is_similar(dtype):
     faces[2, 2] = faces[4, 3] = 0
     sector = dc.Sector(6, 2, twist=0.4)
     T = dc.TransferMatrix(sector, [dc.Weights(*face) for face in faces])
-    occupied = np.array(oracle.states(6, 2))[:, None] >> np.arange(6) & 1
     for form in (T, T.T, T.H, T.H.T):
-        other, logs = form._balanced()
-        gauge = np.exp(occupied @ logs)
+        other, logs, _ = form._balanced()
+        gauge = np.exp(logs(0, sector.dim))
         assert_close(gauge[:, None] * other.toarray() / gauge, form.toarray())
     assert dc.TransferMatrix(sector)._balanced() is None
 
 
 def test_isotropic_disorder_balances_to_a_symmetric_matrix():
     T = dc.TransferMatrix(dc.Sector(6), [dc.Weights.dimers(x, x) for x in range(1, 7)])
-    other, _ = T._balanced()
-    assert (T._is_hermitian, other._is_hermitian) == (False, True)
+    other = T._balanced().operator
+    assert (T._traits.hermitian, other._traits.hermitian) == (False, True)
     assert_close(other.toarray(), other.toarray().T)

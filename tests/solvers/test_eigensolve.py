@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import dimerc as dc
-from dimerc._solvers.space import VectorSpace
+from dimerc._krylov.space import VectorSpace
+from dimerc._operators.contract import Engine
 from dimerc.errors import ConvergenceError, FloatRangeError, InsufficientMemoryError
 
 
@@ -364,11 +365,15 @@ class ThreadSpace(VectorSpace):
         return float(min(self.gather(value)))
 
 
-class SplitHamiltonian(dc.Hamiltonian):
-    def apply(self, x, out, beta):
-        space = self._vector_space
-        image = super().apply(np.concatenate(space.gather(x)))
-        out[:] = image[space.offset :][: len(out)] + (beta * out if beta else 0)
+class SplitEngine(Engine):
+    cost = 5
+
+    def __init__(self, sector, space):
+        self.whole, self.space = dc.Hamiltonian(sector), space
+
+    def product(self, x, out, beta, workers):
+        image = self.whole @ np.concatenate(self.space.gather(x))
+        out[:] = image[self.space.offset :][: len(out)] + (beta * out if beta else 0)
 
 
 def on_ranks(sector, cuts, work):
@@ -376,8 +381,9 @@ def on_ranks(sector, cuts, work):
     board, barrier, results = [None] * ranks, threading.Barrier(ranks), [None] * ranks
 
     def serve(rank):
-        operator = SplitHamiltonian(sector)
-        operator._vector_space = ThreadSpace(cuts, rank, board, barrier)
+        operator = dc.Hamiltonian(sector)
+        operator._space = ThreadSpace(cuts, rank, board, barrier)
+        operator._engine = SplitEngine(sector, operator._space)
         try:
             results[rank] = work(operator)
         except dc.DimercError as error:

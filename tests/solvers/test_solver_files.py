@@ -1,4 +1,5 @@
 import errno
+import itertools
 import json
 import os
 import subprocess
@@ -104,7 +105,7 @@ def flip_a_byte(path):
         (flip_a_byte, "damaged"),
         (lambda path: np.savez(path, values=[1.0]), "some other file"),
         (lambda path: np.savez(path, header=np.array([{}])), "not a dimerc"),
-        (lambda path: rewritten(path, version=2), "version 2, from a newer dimerc"),
+        (lambda path: rewritten(path, version=9), "version 9, from a newer dimerc"),
         (lambda path: rewritten(path, norm=None), "damaged"),
     ],
     ids=range(8),
@@ -171,7 +172,8 @@ def test_resuming_again_and_again_changes_no_bit(monkeypatch, operator, k):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(Checkpoint, "save_state", save_and_stop)
-    monkeypatch.setattr(Checkpoint, "is_due", lambda file: file._problem.subject.products > 6)
+    steps = itertools.count(1)
+    monkeypatch.setattr(Checkpoint, "is_due", lambda file: next(steps) % 7 == 0)
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     for attempts in range(1, 60):  # noqa: B007
         try:
@@ -185,8 +187,9 @@ def test_resuming_again_and_again_changes_no_bit(monkeypatch, operator, k):
 
 SLOW_SOLVE = """
 import time, dimerc as dc
-product = dc.Hamiltonian._product
-dc.Hamiltonian._product = lambda *arguments: (time.sleep(0.05), product(*arguments))
+from dimerc._solvers.problem import Meter
+tick = Meter.tick
+Meter.tick = lambda meter: (time.sleep(0.02), tick(meter))
 dc.eigensolve(dc.Hamiltonian(dc.Sector(12), -1), 3, checkpoint="run.npz")
 """
 

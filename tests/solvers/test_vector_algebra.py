@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from oracle import assert_close, random_vector
 
-from dimerc._solvers.ordering import sort_levels
-from dimerc._solvers.space import VectorSpace
-from dimerc._solvers.vectors import VectorAlgebra
+from dimerc._krylov.space import VectorSpace
+from dimerc._krylov.vectors import VectorAlgebra
+from dimerc._solvers.ordering import Order
 
 # Around a register, a tile of 1024 doubles, and the shortest and longest chunks.
 SIZES = [1, 2, 3, 4, 5, 15, 17, 511, 513, 1023, 1024, 1025, 16385, 140_001]
@@ -73,6 +73,6 @@ def test_random_vectors_go_by_global_index(dtype):
 
 def test_ties_go_by_real_then_imaginary_part():
     values = np.array([-1j, 0.5, -1 - 1e-12, 1j, 1, 2])
-    assert sort_levels(values, "largest", 1e-10).tolist() == [5, 4, 3, 0, 2, 1]
+    assert Order("largest").sort(values, 1e-10).tolist() == [5, 4, 3, 0, 2, 1]
     values = np.array([1, -1j, 1e-12 + 1j, -3])
-    assert sort_levels(values, "lowest", 1e-10).tolist() == [3, 2, 1, 0]
+    assert Order("lowest").sort(values, 1e-10).tolist() == [3, 2, 1, 0]

@@ -10,11 +10,11 @@ import time
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
+from ..._krylov.space import piece_name
 from ..._model.sector import Sector
 from ..._runtime.memory import format_bytes
 from ..._solvers import Eigenpairs, MemoryEstimate, eigensolve, estimate_memory
 from ..._solvers.archive import checked_path, require_writable
-from ..._solvers.space import piece_name
 from ...errors import InvalidValueError
 from ..output import print_json, print_table
 from . import _spectrum_exact, _spectrum_model

@@ -6,7 +6,7 @@ against the operator's own.
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,15 +23,33 @@ Vector: TypeAlias = Array
 _CHUNK_TRAFFIC = 2**19
 
 
+class Product(Protocol):
+    """``out = scale (A - shift) x + beta out``. With `overlap` it returns <x|out>."""
+
+    def __call__(
+        self,
+        x: Vector,
+        out: Vector,
+        scale: float = 1.0,
+        shift: float = 0.0,
+        beta: float = 0.0,
+        overlap: bool = False,
+    ) -> complex: ...
+
+
 class VectorAlgebra:
     """Operations on this process's pieces of vectors of one type."""
 
     def __init__(self, space: VectorSpace, dtype: np.dtype[Any], workers: int | None) -> None:
         self.space = space
         self.dtype = dtype
-        self._workers = workers
+        self.workers = workers
         self._is_complex = dtype.kind == "c"
         self._doubles = space.local_size << self._is_complex
+
+    def of(self, dtype: np.dtype[Any]) -> "VectorAlgebra":
+        """The same for vectors of another type."""
+        return self if dtype == self.dtype else VectorAlgebra(self.space, dtype, self.workers)
 
     def new(self) -> Vector:
         """An uninitialised vector."""
@@ -53,7 +71,7 @@ class VectorAlgebra:
         def copy(start: int, stop: int) -> None:
             np.multiply(source[start:stop], scale, out=vector[start:stop])
 
-        run_chunks(copy, len(vector), _chunk(2), self._workers)
+        run_chunks(copy, len(vector), _chunk(2), self.workers)
         return vector
 
     def update(
@@ -116,21 +134,37 @@ class VectorAlgebra:
         def add(start: int, stop: int) -> None:
             sums[start // chunk] = vector[start:stop].sum()
 
-        run_chunks(add, len(vector), chunk, self._workers)
+        run_chunks(add, len(vector), chunk, self.workers)
         (total,) = self.space.sum(sums.sum(keepdims=True))
         factor = (abs(total) / total if abs(total) > 1e-4 * length else 1) / length
 
         def rescale(start: int, stop: int) -> None:
             vector[start:stop] *= factor
 
-        run_chunks(rescale, len(vector), chunk, self._workers)
+        run_chunks(rescale, len(vector), chunk, self.workers)
 
     def _pin(self, vectors: Sequence[Vector]) -> krylov.Vectors:
         views = [vector.view(REAL) for vector in vectors] if self._is_complex else list(vectors)
         return krylov.Vectors(views, self._doubles)
 
     def _run(self, kernel: Callable[[int, int], object], streams: int) -> None:
-        run_chunks(kernel, self._doubles, _chunk(streams), self._workers)
+        run_chunks(kernel, self._doubles, _chunk(streams), self.workers)
+
+
+def sum_chunks(
+    kernel: Callable[[int, int], complex], total: int, chunk: int, workers: int | None
+) -> complex:
+    """`run_chunks`, and the sum of what the calls return, in an order that no thread can change."""
+    if total <= chunk:
+        return kernel(0, total)
+    parts = [0j] * -(-total // chunk)
+
+    def run(start: int, stop: int) -> None:
+        parts[start // chunk] = kernel(start, stop)
+
+    run_chunks(run, total, chunk, workers)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return complex(np.sum(parts))
 
 
 def require_finite(values: ArrayLike) -> None:

@@ -10,8 +10,8 @@ from .._runtime.validate import Array
 class VectorSpace:
     """Vectors held whole by one process.
 
-    An operator whose vectors are split over processes carries a subclass as its
-    ``_vector_space`` attribute. Each process then holds the entries
+    An operator whose vectors are split over processes has a subclass as its
+    ``_space``. Each process then holds the entries
     ``offset .. offset + local_size`` (perhaps none), and the operator's ``apply`` takes
     and returns such pieces. All processes call `sum` and `minimum` in the same order, and
     every decision of the solver follows from what those return.

@@ -1,0 +1,184 @@
+"""Arnoldi's process, with restarts and locked vectors."""
+
+import math
+import sys
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._runtime.validate import Array
+from .vectors import Vector, VectorAlgebra
+
+_EPSILON = sys.float_info.epsilon
+_MOST_PASSES = 4
+
+# How far from orthogonal the basis of a Hermitian operator may drift. What is removed is always
+# recorded, so the relation between V and H holds to rounding whatever this is.
+_DRIFT = 1e-8
+
+
+class Basis:
+    """Vectors V and a small matrix H with ``A V[:-1] = V H``; between two runs, ``A V = V H``.
+
+    The first `locked` vectors span an invariant subspace. The rest, the active ones, are a Krylov
+    space of what is left of A.
+    """
+
+    def __init__(self, algebra: VectorAlgebra) -> None:
+        self.algebra = algebra
+        self.vectors: list[Vector] = []
+        self.matrix: Array = np.zeros((0, 0), algebra.dtype)
+        self.locked = 0
+        # Bounds on the overlaps of the last two vectors with each of the others.
+        self.drift: Array = np.zeros((2, 0))
+        self._spare: list[Vector] = []
+
+    @property
+    def active(self) -> int:
+        return len(self.vectors) - self.locked
+
+    def take(self) -> Vector:
+        """An uninitialised vector; a used one if there is any, as fresh pages are slow to touch."""
+        return self._spare.pop() if self._spare else self.algebra.new()
+
+    def give_back(self, vectors: Sequence[Vector]) -> None:
+        self._spare += vectors
+
+    def release(self, count: int = sys.maxsize) -> None:
+        """Free spare vectors."""
+        del self._spare[:count]
+
+    def begin(self, start: Vector) -> float:
+        """Start a run from what `start` has outside the locked vectors, and return its length."""
+        _, length = orthonormalise(self.algebra, start, self.vectors)
+        if length:
+            self.vectors.append(start)
+            self.matrix = _padded(self.matrix, 1, 0)
+            self.drift = np.zeros((2, self.locked))
+        return length
+
+    def extend(
+        self, multiply: Callable[[Vector, Vector], object], slack: float, noise: float | None = None
+    ) -> Array:
+        """Append the new part of the last vector's image, and return its column of H.
+
+        Overlaps up to `slack` are left. For a Hermitian operator pass `noise`, a bound on the
+        residuals of the locked vectors: most steps then remove only two terms.
+        """
+        j = len(self.vectors) - 1
+        multiply(self.vectors[j], image := self.take())
+        if noise is None:
+            column, length = orthonormalise(self.algebra, image, self.vectors, slack=slack)
+        else:
+            column, length = self._hermitian_column(image, noise)
+        self.matrix = _padded(self.matrix, 1, 1)
+        self.matrix[:, j] = np.append(column, length)
+        self.vectors.append(image)
+        return self.matrix[:, j]
+
+    def _hermitian_column(self, image: Vector, noise: float) -> tuple[Array, float]:
+        """Simon's recurrence for the loss of orthogonality, in moduli, says when to restore it."""
+        j, locked, (before, last) = len(self.vectors) - 1, self.locked, self.drift
+        column = np.zeros(j + 1, self.matrix.dtype)
+        near = [*(np.flatnonzero(self.matrix[j, locked:]) + locked).tolist(), j]
+        column[near], length = _remove(self.algebra, image, [self.vectors[i] for i in near])
+        if not length:
+            return column, 0.0
+        shifted = np.abs(self.matrix[:j] - column[j] * np.eye(j))
+        rounding = _EPSILON * max(np.abs(self.matrix).max(initial=0), np.abs(column).max(), length)
+        drift = last @ shifted + before * np.abs(column[:j]).sum() + rounding
+        drift[:locked] += noise
+        drift = np.append(drift, rounding) / length
+        # Two vectors in a row must be cleaned, or the second inherits the drift at once.
+        unclean = np.append(before > 1e3 * last + 1e-13, False) | (drift > _DRIFT)
+        everything = len(near) > 2 or unclean[locked:].any()
+        if count := j + 1 if everything else locked if unclean.any() else 0:
+            more, shrink = orthonormalise(self.algebra, image, self.vectors[:count])
+            column[:count] += length * more
+            length *= shrink
+            drift[:count] = _EPSILON
+        self.drift = np.array([np.append(last, _EPSILON), drift])
+        return column, length
+
+    def restart(self, rotation: Array, triangle: Array) -> None:
+        """Cut the run back to ``V rotation``, an invariant subspace of H, and the last vector."""
+        locked, count = self.locked, rotation.shape[1]
+        last_row = self.matrix[-1, locked:] @ rotation
+        self.matrix = _padded(self._compress(rotation, triangle), 1, 0)
+        self.matrix[-1, locked:] = last_row
+        self.vectors.insert(locked + count, self.vectors.pop())
+        self._truncate(locked + count + 1)
+        self.drift = np.full((2, locked + count), _DRIFT)
+
+    def lock(self, rotation: Array, triangle: Array) -> None:
+        """End the run, and lock ``V rotation``, whose residuals must be negligible."""
+        self.matrix = self._compress(rotation, triangle)
+        self.locked += rotation.shape[1]
+        self._truncate(self.locked)
+
+    def keep(self, chosen: Array) -> None:
+        """Between two runs, keep some of the vectors, each of which must be invariant."""
+        self.vectors = [self.vectors[i] for i in np.argsort(~chosen, kind="stable")]
+        self.matrix, self.locked = self.matrix[np.ix_(chosen, chosen)], int(chosen.sum())
+        self._truncate(self.locked)
+
+    def _compress(self, rotation: Array, triangle: Array) -> Array:
+        locked, count = self.locked, rotation.shape[1]
+        self.algebra.rotate(self.vectors[locked:-1], rotation)
+        matrix = _padded(self.matrix[:locked, :locked], count, count)
+        matrix[:locked, locked:] = self.matrix[:locked, locked:] @ rotation
+        matrix[locked:, locked:] = triangle
+        return matrix
+
+    def _truncate(self, count: int) -> None:
+        self._spare += self.vectors[count:]
+        del self.vectors[count:]
+
+
+def orthonormalise(
+    algebra: VectorAlgebra, vector: Vector, basis: Sequence[Vector], slack: float | None = None
+) -> tuple[Array, float]:
+    """Make `vector` a unit vector orthogonal to `basis`, by classical Gram-Schmidt.
+
+    Returns h and beta with ``old vector = basis @ h + beta * new vector``; beta is 0, and the new
+    vector meaningless, if nothing but rounding was left. Overlaps up to `slack` may remain, and
+    by default only those of rounding.
+    """
+    return _remove(algebra, vector, basis, 8 * _EPSILON if slack is None else slack)
+
+
+def _remove(
+    algebra: VectorAlgebra, vector: Vector, basis: Sequence[Vector], slack: float = math.inf
+) -> tuple[Array, float]:
+    coefficients, beta = np.zeros(len(basis), algebra.dtype), 1.0
+    sums = algebra.dots([*basis, vector], vector)
+    original = math.sqrt(sums[-1].real)
+    for _ in range(_MOST_PASSES):
+        overlaps, square = sums[:-1], sums[-1].real
+        removed = np.vdot(overlaps, overlaps).real
+        # Pythagoras predicts the new length, which saves a pass that would only rescale.
+        length = math.sqrt(max(square - removed, _EPSILON * square))
+        if length == 0:
+            return coefficients, 0.0
+        coefficients += beta * overlaps
+        beta *= length
+        # A small correction cannot leave anything behind.
+        probes = [*basis] if slack < 1 and removed > 1e-14 * square else []
+        sums = algebra.update(vector, 1 / length, basis, -overlaps / length, [*probes, vector])
+        new_length = math.sqrt(sums[-1].real)
+        if beta * new_length <= 4 * _EPSILON * original:
+            return coefficients, 0.0
+        if np.abs(sums[:-1]).max(initial=0) <= slack * new_length:
+            break
+    if abs(new_length - 1) > 32 * _EPSILON:
+        algebra.update(vector, 1 / new_length)
+        beta *= new_length
+    return coefficients, beta
+
+
+def _padded(matrix: Array, rows: int, columns: int) -> Array:
+    """Return `matrix` with zero rows and columns added; ``np.pad`` is ten times slower."""
+    height, width = matrix.shape
+    padded = np.zeros((height + rows, width + columns), matrix.dtype)
+    padded[:height, :width] = matrix
+    return padded

@@ -1,0 +1,224 @@
+"""Levels with their quantum numbers."""
+
+import dataclasses
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._model.sector import Sector
+from .._operators.contract import Solvable
+from .._runtime import validate
+from .._runtime.validate import Array
+from ..errors import ConvergenceError, InvalidValueError
+from .by_blocks import Blocks, Search
+from .dense import Dense
+from .foreign import solvable
+from .job import Job
+from .plan import Planner
+from .problem import Meter, Problem
+from .request import Request, checked_request, checked_start
+from .symmetries import Level, blocks_of, embed, label, levels_of, restrict
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectrum:
+    """The levels that `spectrum` found, in the order of `eigensolve`, each with its block.
+
+    Attributes
+    ----------
+    values, errors, residuals, defective
+        As for `Eigenpairs`. A residual is relative to the norm within the level's block.
+    sectors
+        The symmetry block of each level. It is the operator's own sector if the operator has no
+        further symmetry, and None for a SciPy operator.
+    products
+        The number of products that this call took, in all blocks together.
+    norm, which
+        As for `Eigenpairs`.
+    """
+
+    values: Array
+    errors: Array
+    residuals: Array
+    defective: Array
+    sectors: tuple[Sector | None, ...]
+    products: int
+    norm: float
+    which: str
+    _levels: tuple[Level, ...] = field(default=())
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        values = np.array2string(self.values, separator=", ", threshold=6, max_line_width=10**4)
+        defective = f", defective={self.defective.sum()}" if self.defective.any() else ""
+        return (
+            f"Spectrum(values={values}, sectors=<{len(set(self.sectors))} distinct>, "
+            f"errors<={self.errors.max():.1e}{defective}, products={self.products})"
+        )
+
+    def vector(self, i: int) -> Array:
+        """A copy of level i's unit vector, in the basis of ``sectors[i]``.
+
+        ``sectors[i].expand`` takes it to the plain sector.
+        """
+        level = self._levels[validate.integer("i", i, -len(self), len(self) - 1)]
+        if level.vector is None:
+            raise InvalidValueError("this spectrum holds no vectors; ask for it with vectors=True")
+        return np.conjugate(level.vector) if level.is_mirrored else level.vector.copy()
+
+
+def spectrum(
+    operator: Any,
+    k: int = 1,
+    *,
+    which: str | None = None,
+    near: float | None = None,
+    vectors: bool = False,
+    start: Any = None,
+    tol: float = 1e-10,
+    seed: int = 0,
+    max_memory: float | str | None = None,
+    max_products: int | None = None,
+    progress: bool | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Spectrum:
+    """Find the same levels as `eigensolve`, through every symmetry that the operator has.
+
+    The ring's Hamiltonian is solved block by block, which is several times quicker and never holds
+    a vector of the plain sector. A product with any other operator costs as much in a block as in
+    the whole sector, so it is usually solved once, and its levels are labelled afterwards.
+
+    Parameters
+    ----------
+    operator, k, which, near, tol, seed, max_memory, progress, checkpoint
+        As for `eigensolve`.
+    vectors
+        Whether to keep the eigenvectors, for `Spectrum.vector`.
+    start
+        As for `eigensolve`, or a `Spectrum` with vectors.
+    max_products
+        Give up after this many products in all. By default each block has `eigensolve`'s number.
+
+    Returns
+    -------
+    Spectrum
+
+    Raises
+    ------
+    ConvergenceError
+        As for `eigensolve`. Its ``partial`` holds the `Eigenpairs` of the block that it names.
+
+    Examples
+    --------
+    >>> import dimerc as dc
+    >>> levels = dc.spectrum(dc.Hamiltonian(dc.Sector(12), delta=-1), k=3)
+    >>> levels.values.round(6).tolist()
+    [-16.774782, -16.063087, -15.554779]
+    >>> levels.sectors[1]
+    Sector(12, 6, momentum=6, reflection=-1, flip=-1)
+    """
+    meter = Meter()
+    operator = solvable(operator, meter.tick)
+    request = checked_request(operator, k, which, vectors, tol, seed, near)
+    job = Job(operator, request, meter, max_memory, max_products, progress, checkpoint)
+    sector, found = operator.sector, blocks_of(operator)
+    if isinstance(start, Spectrum):
+        _check_spectrum(start, operator)
+    else:
+        start = checked_start(start, operator)
+
+    if not (sector and found and goes_by_blocks(operator, request, job.max_memory)):
+        if (labelled := _solved_once(job, found, start)) is not None:
+            return labelled
+        job.request, job.path, job.file, job.may_go_dense = request, None, None, True
+    assert sector is not None
+    blocks = Blocks(operator, request, found)
+    job.max_products *= len(blocks.mirrors) if max_products is None else 1
+    search = Search(job, blocks)
+    with job.running("spectrum", by_blocks=True):
+        search.run(partial(_starts_in, sector, start))
+    return _spectrum(search.levels, request, meter.products, search.norm)
+
+
+def _solved_once(job: Job, found: list[Sector], start: Spectrum | list[Array]) -> Spectrum | None:
+    """The levels of the whole sector, labelled; None if only the blocks can give them."""
+    request, sector = job.request, job.operator.sector
+    if isinstance(start, Spectrum):
+        start = checked_start(np.transpose(list(whole_vectors(start, sector))), job.operator)
+    job.request = dataclasses.replace(request, vectors=request.vectors or bool(found))
+    job.may_go_dense = not found
+    try:
+        result = job.solve_whole(start)
+    except ConvergenceError:
+        if found and job.has_stalled:
+            return None
+        raise
+    if found and result.defective.any():
+        return None  # An eigenvector does not tell how many values its cell has.
+    levels = label(sector, found, result) if sector and found else levels_of(result, sector)
+    return _spectrum(levels, request, result.products, result.norm)
+
+
+def goes_by_blocks(operator: Solvable, request: Request, max_memory: int | None) -> bool:
+    """Whether an operator that has symmetries is solved in its blocks, and not labelled later."""
+    traits = operator._traits
+    if traits.cheap_blocks or request.which == "near":
+        return True
+    if request.k == 1 and request.which in traits.perron:
+        return True
+    problem = Problem(operator, dataclasses.replace(request, vectors=True), Meter())
+    estimate = Planner(problem, max_memory).best().estimate
+    return estimate.method == Dense.name or not estimate.fits
+
+
+def _spectrum(levels: list[Level], request: Request, products: int, norm: float) -> Spectrum:
+    if request.which == "near":
+        levels = sorted(levels, key=lambda level: level.value.real)
+    if not request.vectors:
+        levels = [level._replace(vector=None) for level in levels]
+    values = np.array([level.value for level in levels], complex)
+    return Spectrum(
+        values=values if values.imag.any() else values.real.copy(),
+        errors=np.array([level.error for level in levels]),
+        residuals=np.array([level.residual for level in levels]),
+        defective=np.array([level.defective for level in levels]),
+        sectors=tuple(level.sector for level in levels),
+        products=products,
+        norm=norm,
+        which=request.which,
+        _levels=tuple(levels),
+    )
+
+
+def _check_spectrum(start: Spectrum, operator: Solvable) -> None:
+    if start._levels[0].vector is None:
+        raise InvalidValueError("start holds no vectors; solve for it with vectors=True")
+    theirs, ours = start.sectors[0], operator.sector
+    sizes = [sector and (sector.sites, sector.particles) for sector in (theirs, ours)]
+    if sizes[0] != sizes[1]:
+        raise InvalidValueError(f"start has levels of {theirs}, not of {ours}; leave it out")
+
+
+def _starts_in(sector: Sector, start: Spectrum | list[Array], block: Sector) -> list[Array]:
+    if isinstance(start, Spectrum):
+        # A scan may change the twist, and with it the sectors, but not their states.
+        labels = dataclasses.astuple(block)[3:]
+        same = [other and dataclasses.astuple(other)[3:] == labels for other in start.sectors]
+        columns = [start.vector(int(i)) for i in np.flatnonzero(same)]
+    else:
+        parts = [(restrict(sector, block, x[:, None])[:, 0], np.abs(x).max()) for x in start]
+        columns = [part for part, size in parts if np.abs(part).max() > 1e-3 * size]
+    return columns
+
+
+def whole_vectors(levels: Spectrum, sector: Sector | None) -> Iterator[Array]:
+    """Each level's vector in the basis of the sector that was solved."""
+    for i, block in enumerate(levels.sectors):
+        vector = levels.vector(i)
+        yield embed(sector, block, vector) if sector and block and block != sector else vector

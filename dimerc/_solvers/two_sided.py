@@ -1,0 +1,162 @@
+"""The levels of a non-normal operator, with errors that can be trusted.
+
+How sensitive a level is depends on its left eigenvector, which lies outside the Krylov space: from
+within, a level that is wrong in its first digit can look well conditioned. So a second search finds
+the same levels of the transpose. It starts from the vectors of the first, which picks their duals
+out of a degenerate level. Where there is no transpose, a second and cruder search on the operator
+itself shows how far the levels move.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from .._krylov.vectors import Vector
+from .._runtime.validate import Array
+from .eigenvectors import assemble
+from .krylov_schur import KrylovSchur
+from .levels import Levels, dual_coordinates
+from .method import Entries, Outcome, Reader
+from .problem import Problem
+
+# Relative to the norm. Past this an estimate to first order cannot be relied on.
+_TOO_UNCERTAIN = 1e-4
+_TOO_SENSITIVE = (
+    "the levels are too sensitive to rounding for their errors to be estimated; remove from the "
+    "operator any diagonal similarity that it holds, or pass it as a matrix"
+)
+
+# The cruder search stops at this many times the residual, and its differences count this often.
+_CRUDER, _CAUTION = 100, 30
+
+
+class TwoSided:
+    name = KrylovSchur.name
+
+    def __init__(self, problem: Problem, capacity: int, most: int, limit: float) -> None:
+        self.problem, self._sizes = problem, (capacity, most, limit)
+        self._first = KrylovSchur(problem, capacity, most, limit)
+        self._second: KrylovSchur | None = None
+
+    @property
+    def searching(self) -> bool:
+        return not self.finished
+
+    @property
+    def finished(self) -> bool:
+        if self.problem.traits.symmetric or not self._first.finished:
+            return self._first.finished
+        return self._second is not None and self._second.finished
+
+    def step(self) -> None:
+        if not self._first.finished:
+            self._first.step()
+            return
+        self._second = self._second or self._second_search()
+        self._second.step()
+
+    def _second_search(self) -> KrylovSchur:
+        problem, first = self.problem, self._first
+        first.basis.release()
+        sizes = (max(self._sizes[0], first.basis.locked + 8), *self._sizes[1:])
+        transposed = problem.operator._transposed_form()
+        other = problem.on(transposed or problem.operator)
+        other.starts = ()
+        if transposed is not None:
+            return _DualSearch(other, sizes, first)
+        other.request = dataclasses.replace(problem.request, seed=problem.request.seed + 1)
+        second = KrylovSchur(other, *sizes)
+        second.target = max(second.target, _CRUDER * first.residual / (problem.norm or 1))
+        return second
+
+    def outcome(self) -> Outcome:
+        problem, first, second = self.problem, self._first, self._second
+        if not self.finished:
+            return first.outcome()
+        if second is not None and not isinstance(second, _DualSearch):
+            outcome = first.outcome()
+            others = second.levels(second.condition, ties=True).values
+            moved = np.abs(outcome.levels.values[:, None] - others).min(axis=1)
+            outcome.levels.spreads += _CAUTION * moved
+            if (
+                moved > np.maximum(_TOO_UNCERTAIN * problem.norm, outcome.levels.spreads / 40)
+            ).any():
+                outcome.failure = _TOO_SENSITIVE
+            return outcome
+
+        dual = second or first
+        pairing = self._pairing(dual.basis.vectors)
+        singular = np.linalg.svd(pairing, compute_uv=False) if pairing.size else []
+        least = float(singular[-1]) if len(singular) == first.basis.locked else 0.0
+        if (
+            least * _TOO_UNCERTAIN * problem.norm < first.residual + 1e-16 * problem.norm
+            or not least
+        ):
+            outcome = first.outcome()
+            outcome.levels.spreads += problem.norm
+            outcome.failure = _TOO_SENSITIVE
+            return outcome
+        levels = first.levels(1 / min(least, 1))
+        outcome = first.assembled(levels)
+        if problem.request.left:
+            self._add_transposed(outcome, dual, dual.levels(1 / min(least, 1), ties=True), pairing)
+        return outcome
+
+    def _pairing(self, duals: list[Vector]) -> Array:
+        """The products, without conjugation, of the transpose's locked vectors with the first's."""
+        algebra = self.problem.algebra
+        columns = [algebra.dots(duals, x.conj()).conj() for x in self._first.basis.vectors]
+        return np.array(columns).T
+
+    def _add_transposed(
+        self, outcome: Outcome, dual: KrylovSchur, others: Levels, pairing: Array
+    ) -> None:
+        levels = outcome.levels
+        pairing = others.coordinates.T @ pairing @ levels.coordinates
+        coordinates = dual_coordinates(levels, others, pairing, self.problem.tie)
+        outcome.transposed, residuals = assemble(
+            dual.problem, levels.values, coordinates, dual.basis.vectors, dual.room, keep=True
+        )
+        outcome.residuals = np.maximum(outcome.residuals, residuals)
+
+    def save(self) -> Entries:
+        second = self._second.save() if self._second else {}
+        entries = {f"second_{name}": value for name, value in second.items()}
+        return {**self._first.save(), "has_second": bool(second), **entries}
+
+    def restore(self, read: Reader) -> None:
+        self._first.restore(read)
+        if read("has_second"):
+            self._second = self._second_search()
+            self._second.restore(lambda name: read(f"second_{name}"))
+
+
+class _DualSearch(KrylovSchur):
+    """Finds the levels that `first` has locked, and no others, for the transpose."""
+
+    def __init__(self, problem: Problem, sizes: tuple[int, int, float], first: KrylovSchur) -> None:
+        self._vectors = first.basis.vectors
+        self._keys = np.sort(problem.order.key(first._locked_values()))
+        self._slack = first._resolution + _TOO_UNCERTAIN * problem.norm
+        problem.k, problem.ceiling = (
+            len(self._vectors),
+            (self._keys[-1] + self._slack) * problem.unit,
+        )
+        super().__init__(problem, *sizes)
+
+    def _start(self) -> Vector:
+        if self.problem.perron:
+            return super()._start()
+        generator = np.random.default_rng([self.problem.request.seed, self.rounds])
+        weights = generator.standard_normal(len(self._vectors)) / math.sqrt(len(self._vectors))
+        self.problem.algebra.update(start := self.basis.take(), 0, self._vectors, weights)
+        return np.conjugate(start, out=start)
+
+    def _needs_more(self, known: Array, new: Array) -> bool:
+        keys = np.sort(self.problem.order.key(known))[: len(self._keys)]
+        if len(keys) < len(self._keys):
+            return bool(len(new))
+        return bool((keys > self._keys + self._resolution).any()) and super()._needs_more(
+            known, new
+        )
