@@ -70,14 +70,60 @@ DC_INLINE uint64_t entry_at(const dc_hops *hops, size_t position, const int wide
     return wide ? (uint64_t)hops->high[position] << 32 | hops->low[position] : hops->low[position];
 }
 
+/* As many complex numbers as a vector holds, each from its own address. */
+DC_INLINE dc_vec load_numbers(const double *const *at)
+{
+#ifdef DC_AVX2
+    return _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(at[0])), _mm_loadu_pd(at[1]), 1);
+#else
+    return dc_load(at[0]);
+#endif
+}
+
+/* sum = values . x over a row's entries, which come in pairs. */
+DC_INLINE void sum_row(const dc_hops *hops, const dc_hop_product *product, size_t position,
+                       size_t end, size_t ahead, const int wide, const int width, double *sum)
+{
+    const uint64_t column_mask = bits_below(hops->column_bits);
+    dc_vec straight = dc_splat(0), crossed = straight;
+    double reals[2] = {0, 0}, lanes[2][DC_LANES];
+    for (; position < end; position += 2) {
+        const double *value[2], *amplitude[2];
+        for (int i = 0; i < 2; i++) {
+            const uint64_t entry = entry_at(hops, position + i, wide);
+            const uint64_t later = entry_at(hops, position + i + ahead, wide);
+            DC_PREFETCH(product->x + (later & column_mask) * width);
+            value[i] = product->values + (entry >> hops->column_bits) * width;
+            amplitude[i] = product->x + (entry & column_mask) * width;
+            if (width == 1)
+                reals[i] += *value[i] * *amplitude[i];
+        }
+        for (int i = 0; width == 2 && i < 2; i += DC_LANES / 2) {
+            const dc_vec v = load_numbers(value + i), x = load_numbers(amplitude + i);
+            straight = dc_fma(v, x, straight);
+            crossed = dc_fma(dc_swap(v), x, crossed);
+        }
+    }
+    sum[0] = reals[0] + reals[1];
+    if (width == 1)
+        return;
+    dc_store(lanes[0], straight);
+    dc_store(lanes[1], crossed);
+    sum[0] = lanes[0][0] - lanes[0][1];
+    sum[1] = lanes[1][0] + lanes[1][1];
+    for (int lane = 2; lane < DC_LANES; lane += 2) {
+        sum[0] += lanes[0][lane] - lanes[0][lane + 1];
+        sum[1] += lanes[1][lane] + lanes[1][lane + 1];
+    }
+}
+
 /* `wide` and `width` are constants at each call, so that each case gets its own loop. */
 DC_INLINE void apply_rows(const dc_block *block, size_t start, size_t stop, const dc_hops hops,
                           const dc_hop_product product, const int wide, const int width)
 {
-    const uint64_t column_mask = bits_below(hops.column_bits);
     const double *x = product.x;
     const dc_fusion fusion = product.fusion;
-    double overlap[2] = {0, 0};
+    double overlap[2] = {0, 0}, hopped[2];
     size_t total = 0, position = 0;
     for (size_t row = start; row < stop; row++)
         total += hops.lengths[row - start];
@@ -86,27 +132,12 @@ DC_INLINE void apply_rows(const dc_block *block, size_t start, size_t stop, cons
         const int length = hops.lengths[row - start];
         const size_t end = position + (size_t)length;
         const size_t ahead = end + LOOK_AHEAD <= total ? LOOK_AHEAD : 0;
-        /* Sums of x times the real and the imaginary part of a value, for each of a pair. */
-        double sums[2][2][2] = {{{0}}};
-        for (; position < end; position += 2) {
-            for (int i = 0; i < 2; i++) {
-                DC_PREFETCH(x + (entry_at(&hops, position + i + ahead, wide) & column_mask) * width);
-                const uint64_t entry = entry_at(&hops, position + i, wide);
-                const double *value = product.values + (entry >> hops.column_bits) * width;
-                const double *amplitude = x + (entry & column_mask) * width;
-                for (int part = 0; part < width; part++)
-                    for (int lane = 0; lane < width; lane++)
-                        sums[i][part][lane] += value[part] * amplitude[lane];
-            }
-        }
+        sum_row(&hops, &product, position, end, ahead, wide, width, hopped);
+        position = end;
         const int stabiliser = block->stabilisers[row];
         const double norm = stabiliser == 1 ? 1 : 1 / sqrt((double)stabiliser);
         const double diagonal = product.delta * length - fusion.shift, *own = x + row * width;
-        double *out = product.out + row * width, hopped[2] = {sums[0][0][0] + sums[1][0][0]};
-        if (width == 2) {
-            hopped[0] -= sums[0][1][1] + sums[1][1][1];
-            hopped[1] = (sums[0][0][1] + sums[1][0][1]) + (sums[0][1][0] + sums[1][1][0]);
-        }
+        double *out = product.out + row * width;
         for (int part = 0; part < width; part++) {
             const double term = fusion.scale * (norm * hopped[part] + diagonal * own[part]);
             out[part] = fusion.beta == 0 ? term : term + fusion.beta * out[part];

@@ -14,7 +14,9 @@ _MOST_PASSES = 4
 
 # How far from orthogonal the basis of a Hermitian operator may drift. What is removed is always
 # recorded, so the relation between V and H holds to rounding whatever this is.
-_DRIFT = 1e-8
+_DRIFT = 1e-5
+# When it is reached, overlaps down to this share of it are removed.
+_SELECT = 1e-4
 
 
 class Basis:
@@ -90,13 +92,15 @@ class Basis:
         drift[:locked] += noise
         drift = np.append(drift, rounding) / length
         # Two vectors in a row must be cleaned, or the second inherits the drift at once.
-        unclean = np.append(before > 1e3 * last + 1e-13, False) | (drift > _DRIFT)
-        everything = len(near) > 2 or unclean[locked:].any()
-        if count := j + 1 if everything else locked if unclean.any() else 0:
-            more, shrink = orthonormalise(self.algebra, image, self.vectors[:count])
-            column[:count] += length * more
+        unclean = np.append(before > 1e3 * last + 1e-13, False)
+        if drift.max() > _DRIFT:
+            unclean |= drift > _DRIFT * _SELECT
+        if len(chosen := np.flatnonzero(unclean)):
+            terms = [self.vectors[i] for i in chosen]
+            more, shrink = _remove(self.algebra, image, terms, _DRIFT * _SELECT)
+            column[chosen] += length * more
             length *= shrink
-            drift[:count] = _EPSILON
+            drift[chosen] = _EPSILON + _DRIFT * np.abs(more).max()
         self.drift = np.array([np.append(last, _EPSILON), drift])
         return column, length
 
@@ -108,7 +112,8 @@ class Basis:
         self.matrix[-1, locked:] = last_row
         self.vectors.insert(locked + count, self.vectors.pop())
         self._truncate(locked + count + 1)
-        self.drift = np.full((2, locked + count), _DRIFT)
+        inherited = np.append(self.drift[1, :locked], self.drift[1, locked:] @ np.abs(rotation))
+        self.drift = np.array([np.full(locked + count, _DRIFT), inherited])
 
     def lock(self, rotation: Array, triangle: Array) -> None:
         """End the run, and lock ``V rotation``, whose residuals must be negligible."""
@@ -170,7 +175,7 @@ def _remove(
             return coefficients, 0.0
         if np.abs(sums[:-1]).max(initial=0) <= slack * new_length:
             break
-    if abs(new_length - 1) > 32 * _EPSILON:
+    if abs(new_length - 1) > max(32 * _EPSILON, 1e-13 * (slack > 1e-12)):
         algebra.update(vector, 1 / new_length)
         beta *= new_length
     return coefficients, beta

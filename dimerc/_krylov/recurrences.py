@@ -56,7 +56,7 @@ def chebyshev(
     out: Vector,
     work: Vector,
 ) -> None:
-    """``out = T_degree(U) x``, where ``step(x, out, scale, beta)`` is out = scale U x + beta out."""
+    """out = T_degree(U) x, where ``step(x, out, scale, beta)`` is out = scale U x + beta out."""
     previous, current = (work, out) if degree % 2 else (out, work)
     step(x, current, 1.0, 0.0)
     if degree > 1:

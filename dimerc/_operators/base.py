@@ -217,7 +217,8 @@ class Operator(_LinearOperator, Solvable):
 
     def _as_term(self, x: Any) -> Any:
         """A matrix or an operator that can be added to this one; None for anything else."""
-        if not (isinstance(x, np.ndarray | LinearOperator) or issparse(x)):
+        is_matrix = bool(isinstance(x, np.ndarray | LinearOperator) or issparse(x))
+        if not is_matrix:
             return None
         if x.dtype is not None and np.dtype(x.dtype).kind not in "biufc":
             raise InvalidTypeError(f"only numbers can be added to an operator, not {x.dtype}")

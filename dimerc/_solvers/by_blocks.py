@@ -47,7 +47,7 @@ class Blocks:
         return dataclasses.replace(self._request, k=min(count or self._share, block.dim))
 
     def planner(self, max_memory: int | None) -> tuple[Planner, int]:
-        """The planner of the largest block, and the bytes of the vectors that are kept beside it."""
+        """The planner of the largest block, and the bytes of the vectors kept beside it."""
         sizes = {block: block.dim * block._basis_dtype.itemsize for block in self.mirrors}
         largest = max(sizes, key=sizes.__getitem__)
         problem = Problem(self.operator(largest), self.request(largest), Meter())
@@ -67,7 +67,7 @@ class Blocks:
 
 
 class Search:
-    """`levels` are the first k so far, in order. `counts` are what each block was last asked for."""
+    """`levels` are the first k so far, in order. It remembers what each block was asked for."""
 
     def __init__(self, job: Job, blocks: Blocks) -> None:
         self._job, self._blocks, self._request = job, blocks, job.request

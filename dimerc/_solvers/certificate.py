@@ -19,12 +19,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._krylov.recurrences import lanczos_step
 from .._runtime.validate import Array
 from .filters import Filter
 from .problem import Problem
 
 _ODDS, _NEARBY_ODDS, _CERTAIN = 1e6, 1e3, 2.0
 _SAMPLES = 256
+# Without a verdict by then a level lies near the ceiling, and a search with restarts does better.
+_SCREENING_STEPS = 300
 
 # Relative to the norm: a neighbour closer than this would need residuals below rounding.
 _CLOSEST = 1e-11
@@ -75,13 +78,38 @@ class Polynomial(NamedTuple):
         sign = -1 if order.which == "highest" else 1
         if self.problem.hermitian:
             sides = [1, -1] if order.which in ("largest", "near") else [sign]
-            return order.centre + key * np.array(sides)
+            return np.asarray(order.centre + key * np.array(sides))
         nearest = roots[np.argsort(order.key(roots))[:_SAMPLES]]
         if order.which == "largest":
             angles = np.linspace(0, 2 * np.pi, _SAMPLES, endpoint=False)
             return np.asarray(-key * np.exp(1j * np.append(angles, np.angle(nearest))))
         heights = np.append(np.linspace(-norm, norm, _SAMPLES), nearest.imag)
         return np.asarray(sign * key + 1j * heights)
+
+
+def nothing_below_the_ceiling(problem: Problem) -> bool:
+    """Try to show, in two vectors, that a Hermitian operator has no level below the ceiling.
+
+    The value of p there is a product of the pivots of Lanczos' matrix less the ceiling, and a pivot
+    that is not positive shows such a level.
+    """
+    sign = {"lowest": 1, "highest": -1}.get(problem.order.which)
+    if not (sign and problem.hermitian and math.isfinite(problem.ceiling)) or problem.starts:
+        return False
+    algebra = problem.algebra
+    previous, current = algebra.new(), algebra.random(problem.request.seed, 2**32 + 1)
+    lengths, pivot = np.array([algebra.norm(current)]), math.inf
+    shortfall = math.log(_ODDS * math.sqrt(problem.size))
+    while len(lengths) <= _SCREENING_STEPS:
+        entry, length = lanczos_step(problem.multiply, algebra, previous, current, lengths)
+        problem.observe_norm(math.hypot(entry, length))
+        pivot = sign * entry - problem.ceiling / problem.unit - lengths[-1] ** 2 / pivot
+        if pivot <= 0:
+            break
+        if not length or (shortfall := shortfall - math.log(pivot / length)) <= 0:
+            return True
+        previous, current, lengths = current, previous, np.append(lengths, length)
+    return False
 
 
 def margin(problem: Problem) -> float:

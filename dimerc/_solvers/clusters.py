@@ -38,7 +38,7 @@ def clusters(
 
 
 def _shortest_tree(values: Array) -> list[tuple[int, int]]:
-    """Prim's edges, each to a new value. No third value is nearer the middle of one than its ends."""
+    """Prim's edges, each to a new value. No value is nearer an edge's middle than its ends."""
     distances, parents = np.abs(values - values[0]), np.zeros(len(values), np.intp)
     outside, edges = np.arange(len(values)) > 0, []
     while outside.any():

@@ -39,7 +39,8 @@ def assemble(
     vectors = np.empty((real.space.local_size, count if keep else 1), algebra.dtype, order="F")
     residuals, work = np.empty(count), algebra.new()
     for i, (value, weights) in enumerate(zip(values, coordinates.T, strict=True)):
-        vector, terms = vectors[:, i if keep else 0], [basis[j] for j in np.flatnonzero(weights)]
+        vector = vectors[:, i if keep else 0]
+        terms = [term for term, weight in zip(basis, weights, strict=True) if weight]
         weights = weights[weights != 0]
         if algebra is real:
             real.update(vector, 0, terms, weights)
@@ -118,8 +119,8 @@ def _rebuild(
 ) -> float:
     """Normalise `vector`, multiply it by A until it meets `tol`, and return its residual.
 
-    G can magnify the errors of the smallest entries until they dominate. Each product rebuilds those
-    from the large ones, and rounds every entry relative to its own size.
+    G can magnify the errors of the smallest entries until they dominate. Each product rebuilds
+    those from the large ones, and rounds every entry relative to its own size.
     """
     algebra = problem.algebra.of(vector.dtype)
     growth = math.log(largest / abs(value)) if value else math.inf

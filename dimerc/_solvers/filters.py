@@ -29,7 +29,6 @@ _HIGHEST_DEGREE = 11
 # An interior polynomial is of so high a degree that no level may lie outside its bounds. After this
 # many steps one lies beyond the margin with odds of 1e-12 times the root of the dimension.
 _INTERIOR_SURVEY, _MARGIN = 200, 0.005
-_SURVEY = 14
 # The peak is this share of its width off the centre, so that E + x and E - x get unlike images.
 _OFFSET = 0.00731
 
@@ -85,8 +84,8 @@ class Filter:
 class EndFilter(Filter):
     """Damps the keys from `cut` to `far`, where a key is ``sign * (value - origin)``.
 
-    The degree is odd, so that a level beyond `far` gets a negative image. By modulus such a level is
-    wanted too; in any other order it is only a nuisance.
+    The degree is odd, so that a level beyond `far` gets a negative image. By modulus such a level
+    is wanted too; in any other order it is only a nuisance.
     """
 
     cut: float
@@ -242,7 +241,7 @@ def worthwhile_degree(problem: Problem, capacity: int) -> int:
     """The odd degree at which an end filter's products outweigh the rest of a step; 1 for none."""
     if not problem.hermitian or problem.k == 1 or capacity < problem.k + 10:
         return 1
-    return min(int(2.5 * capacity / problem.engine.cost - 1) | 1, _HIGHEST_DEGREE)
+    return min(int(math.sqrt(9 * capacity / problem.engine.cost)) - 1 | 1, _HIGHEST_DEGREE)
 
 
 def choose_filter(problem: Problem, capacity: int) -> Filter:
@@ -254,7 +253,7 @@ def choose_filter(problem: Problem, capacity: int) -> Filter:
     if degree <= 1 and not interior:
         return Filter(problem.order)
     start = problem.algebra.random(problem.request.seed, 2**32)
-    steps = _INTERIOR_SURVEY if interior else _SURVEY
+    steps = _INTERIOR_SURVEY if interior else min(12 + problem.k + problem.k // 4, 40)
     diagonal, below = tridiagonal(problem.multiply, problem.algebra, start, steps)
     nodes, vectors = eigh_tridiagonal(diagonal, below[:-1], check_finite=False)
     counts, residuals = problem.size * vectors[0] ** 2, below[-1] * np.abs(vectors[-1])

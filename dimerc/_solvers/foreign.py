@@ -108,10 +108,8 @@ class _Foreign(Solvable):
             third = self._image(x)
             (excess,) = algebra.update(third, 1 / scale, [first, second], [-1, -1], [third])
             noise = math.sqrt(excess.real / square.real)
-        length = scale * math.sqrt(square.real)
-        return _Probe(
-            scale * forward, scale * np.conj(backward), length, noise * (noise > _ROUNDING)
-        )
+        length, noise = scale * math.sqrt(square.real), noise if noise > _ROUNDING else 0.0
+        return _Probe(scale * forward, scale * np.conj(backward), length, noise)
 
     def _image(self, x: Array) -> Array:
         self._engine.product(x, image := np.empty_like(x), 0, None)
@@ -146,7 +144,7 @@ class _Foreign(Solvable):
         matrix = self._matrix
         if matrix is None or self.shape[0] <= _SMALL or self._traits.hermitian:
             return None
-        count = matrix.nnz if issparse(matrix) else np.count_nonzero(matrix)
+        count = np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.nnz
         if _BALANCING_BYTES_AN_ENTRY * count > available_memory():
             return None
         entries = coo_array(matrix.astype(self.dtype))

@@ -75,7 +75,7 @@ class Job:
         ceiling: float = math.inf,
         held: int = 0,
     ) -> Eigenpairs:
-        """Solve a problem, from the checkpoint if that has not been used; `held` bytes are taken."""
+        """Solve a problem, from the checkpoint if that is unused; `held` bytes are taken."""
         file = self.file
         found = file.found if file and file.found and file.found.method != BETWEEN_BLOCKS else None
         problem = Problem(operator, request, self.meter, starts, found is None or found.balanced)

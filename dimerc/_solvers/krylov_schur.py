@@ -14,13 +14,14 @@ from functools import partial
 
 import numpy as np
 
-from .._krylov.basis import Basis, orthonormalise
+from .._krylov.basis import Basis
 from .._krylov.vectors import Vector
 from .._runtime.validate import Array
-from .certificate import Polynomial
+from .certificate import Polynomial, nothing_below_the_ceiling
 from .eigenvectors import assemble
 from .filters import Filter, choose_filter, filter_from
 from .levels import Levels, leading_levels
+from .locked import Locked
 from .method import Entries, Outcome, Reader, Stalled
 from .ordering import Order
 from .problem import EPSILON, Problem
@@ -35,6 +36,9 @@ _NON_NORMAL_TARGET = 45
 
 # Restarts without an end of the round, after which the basis is doubled if memory allows.
 _PATIENCE = {True: 60, False: 15}
+
+# The share of the unwanted Schur vectors that a restart keeps.
+_KEPT = {True: 0.3, False: 0.5}
 
 # Factoring a small matrix of order m costs as much as a step in about this times m³ dimensions.
 _LOOK_COST = 20
@@ -51,6 +55,7 @@ class KrylovSchur:
 
     def __init__(self, problem: Problem, capacity: int, most: int, limit: float) -> None:
         self.problem, self.basis = problem, Basis(problem.algebra)
+        self.locked = Locked(problem, self.basis)
         self.capacity, self._most, self._limit = capacity, most, limit
         # The residuals of k Schur vectors can add up in one eigenvector.
         target = problem.request.tol / (2 * math.sqrt(problem.k + 1))
@@ -61,12 +66,6 @@ class KrylovSchur:
         self._filter: Filter | None = None
         self._steps = self.rounds = 0
         self._source = GIVEN if problem.starts else self._cold_source()
-        # The operator on the locked vectors, how far their images leave them, and by what factor
-        # that may be felt.
-        self.locked_matrix: Array = self.basis.matrix
-        self.residual, self.condition = 0.0, 1.0
-        # How far apart the pieces of one level of a non-normal operator may lie.
-        self._blur = 0.0
         # No level with a greater key is looked for from the user's vectors.
         self._start_key = math.inf
         self._forget_round()
@@ -88,6 +87,9 @@ class KrylovSchur:
     def step(self) -> None:
         problem, basis = self.problem, self.basis
         if self._filter is None:
+            if nothing_below_the_ceiling(problem):
+                self.finished = True
+                return
             self._filter = choose_filter(problem, self.capacity)
             if self._filter.work:
                 return
@@ -105,39 +107,22 @@ class KrylovSchur:
         form, residuals = self._active_form()
         wanted, boundary = self._wanted(form)
         problem.observe_residual(worst := float(residuals[: max(wanted, 1)].max()))
-        if invariant or not wanted or self._has_converged(form, wanted, worst):
-            if self._may_end(form, wanted, boundary, invariant, full):
-                self._end_round(form, residuals, boundary)
-                return
-        if full:
+        converged = invariant or not wanted or self._has_converged(form, wanted, worst)
+        if converged and self._may_end(form, wanted, boundary, invariant, full):
+            self._end_round(form, residuals, boundary)
+        elif full:
             self._make_room(form, wanted)
 
     def outcome(self) -> Outcome:
-        return self.assembled(self.levels(self.condition))
-
-    def levels(self, condition: float, ties: bool = False) -> Levels:
-        """End the search. The locked vectors' span is `condition` times as sensitive as it looks."""
-        problem, basis = self.problem, self.basis
         if not self.finished:
             self._lock_the_best()
-        basis.release()
-        if problem.hermitian or not basis.locked:
-            values = self.locked_matrix.diagonal().real
-            ranked = problem.order.sort(values, problem.tie)[: problem.k]
-            return Levels.well_conditioned(values, np.eye(len(values))).take(ranked)
-        levels = leading_levels(problem, self.locked_matrix, self.noise * condition, ties)
-        levels.conditions *= condition
-        return levels
+        return self.assembled(self.locked.levels(self.locked.condition))
 
     def assembled(self, levels: Levels) -> Outcome:
+        self.basis.release()
         keep = self.problem.request.vectors
         arguments = (levels.values, levels.coordinates, self.basis.vectors, self.room, keep)
         return Outcome(levels, *assemble(self.problem, *arguments))
-
-    @property
-    def noise(self) -> float:
-        """How far the operator is from one for which `locked_matrix` is exact."""
-        return self.residual + 32 * self.problem.rounding * self.problem.norm
 
     @property
     def room(self) -> int:
@@ -175,9 +160,9 @@ class KrylovSchur:
 
     def _begin_round(self) -> bool:
         basis = self.basis
-        basis.matrix = self.locked_matrix
+        basis.matrix = self.locked.matrix
         if self.filter.work:
-            images = self.filter.images(self.locked_matrix.diagonal().real)
+            images = self.filter.images(self.locked.matrix.diagonal().real)
             basis.matrix = np.diag(images).astype(basis.algebra.dtype)
         if self._source == GIVEN and not self.problem.starts:
             self._source = self._cold_source()  # The solve was resumed without them.
@@ -202,7 +187,9 @@ class KrylovSchur:
         # A locked vector's residual lies mostly along levels that a later run hardly holds.
         noise = None
         if problem.hermitian:
-            noise = self.residual / float(filter.gains(basis.matrix.diagonal()).min(initial=np.inf))
+            noise = self.locked.residual / float(
+                filter.gains(basis.matrix.diagonal()).min(initial=np.inf)
+            )
         column = basis.extend(partial(filter.apply, problem, work), slack, noise)
         basis.give_back(work)
         self._steps += 1
@@ -245,28 +232,15 @@ class KrylovSchur:
             self.problem.observe_norm(float(np.abs(form.values).max()))
         return form, np.abs(matrix[-1, locked:] @ form.basis) * self.filter.gains(form.values)
 
-    def _locked_values(self) -> Array:
-        matrix = self.locked_matrix
-        if self.problem.hermitian or not len(matrix):
-            return matrix.diagonal().real
-        return SchurForm(np.triu(matrix, -1), matrix).values
-
-    @property
-    def _resolution(self) -> float:
-        """The distance within which two values may yet prove to be tied."""
-        return self.problem.tie + 2 * self._blur
-
     def _wanted(self, form: SchurForm) -> tuple[int, float]:
         """Count the active values that belong among the first k or tie with the k-th."""
         problem, filter = self.problem, self.filter
-        keys = np.sort(
-            np.append(problem.order.key(self._locked_values()), filter.keys(form.values))
-        )
+        keys = np.sort(np.append(problem.order.key(self.locked.values), filter.keys(form.values)))
         count = 1 if self._source == UNIFORM else problem.k
         boundary = min(keys[count - 1] if len(keys) >= count else math.inf, self._ceiling)
         if self._source == GIVEN:
             boundary = min(boundary, self._start_key)
-        limit = filter.image_key(min(boundary + self._resolution, filter.reach))
+        limit = filter.image_key(min(boundary + self.locked.resolution, filter.reach))
         inside = np.flatnonzero(filter.image_order.key(form.values) <= limit)
         wanted = int(inside[-1]) + 1 if len(inside) else 0
         return wanted + form.splits_pair(wanted), float(boundary)
@@ -290,50 +264,44 @@ class KrylovSchur:
         self, form: SchurForm, wanted: int, boundary: float, invariant: bool, full: bool
     ) -> bool:
         """Whether a round whose wanted values have converged has nothing more to show."""
-        problem, filter = self.problem, self.filter
-        if invariant or self._source == GIVEN or (self._source == UNIFORM and wanted):
-            pass
-        elif boundary + self._resolution > filter.reach:
-            return full and self._restarts > 0
-        elif (new := filter.values(form.values[:wanted])) is None or not self._needs_more(
-            np.append(self._locked_values(), new), new
-        ):
-            others = np.append(form.values[wanted:], self._discarded)
-            polynomial = Polynomial(problem, filter, form.values[:wanted], others, self._log_norms)
-            if not (
-                math.isfinite(boundary)
-                and polynomial.nothing_hidden(boundary, self._source == UNIFORM)
-                and polynomial.nothing_nearby(boundary)
-            ):
+        problem, locked = self.problem, self.locked
+        if not (invariant or self._source == GIVEN or (self._source == UNIFORM and wanted)):
+            if boundary + locked.resolution > self.filter.reach:
+                return full and self._restarts > 0
+            if not self._is_complete(form.values, wanted, boundary):
                 return False
         if problem.normal or problem.perron:
             return True
         # The pieces of a Jordan cell must be locked together.
-        noise = self.noise + self.target * problem.norm
-        self._blur = float(
-            leading_levels(problem, self.basis.matrix[:-1], noise).errors(noise).max()
-        )
+        noise = locked.noise + self.target * problem.norm
+        levels = leading_levels(problem, self.basis.matrix[:-1], noise)
+        locked.blur = float(levels.errors(noise).max())
         return invariant or self._wanted(form)[0] <= wanted
 
-    def _needs_more(self, known: Array, new: Array) -> bool:
-        """Whether a second copy of a `new` value would change the first k of the `known` ones."""
-        problem, resolution = self.problem, self._resolution
-        if len(known) < problem.k:
-            return bool(len(new))
-        now, with_copies = (
-            values[problem.order.sort(values, resolution)[: problem.k]]
-            for values in (known, np.append(known, new))
+    def _is_complete(self, images: Array, wanted: int, boundary: float) -> bool:
+        """Whether nothing was overlooked, or another round has to follow in any case."""
+        new = self.filter.values(images[:wanted])
+        if new is not None and self._needs_more(np.append(self.locked.values, new), new):
+            return True
+        roots = images[:wanted], np.append(images[wanted:], self._discarded)
+        polynomial = Polynomial(self.problem, self.filter, *roots, self._log_norms)
+        return (
+            math.isfinite(boundary)
+            and polynomial.nothing_hidden(boundary, self._source == UNIFORM)
+            and polynomial.nothing_nearby(boundary)
         )
-        return bool(np.abs(now - with_copies).max() > resolution)
+
+    def _needs_more(self, known: Array, new: Array) -> bool:
+        return self.locked.copies_would_matter(known, new)
 
     def _make_room(self, form: SchurForm, wanted: int) -> None:
-        """Restart from the best half of the active space, or enlarge it if that is futile."""
+        """Restart from the best of the active space, or enlarge it if that is futile."""
         active = len(form.triangle)
         stalled = self._restarts >= _PATIENCE[self.problem.hermitian]
         if (stalled or active < wanted + 6) and self.capacity < self._most:
             self.capacity, self._restarts = min(2 * self.capacity, self._most), 1
             return
-        keep = min((active + wanted + 1) // 2, active - 1)
+        keep = min(wanted + int((active - wanted + 1) * _KEPT[self.problem.hermitian]), active - 1)
         if form.splits_pair(keep):
             keep += 1 if keep + 1 < active else -1
         self.basis.restart(*form.leading(keep))
@@ -342,65 +310,20 @@ class KrylovSchur:
 
     def _end_round(self, form: SchurForm, residuals: Array, boundary: float) -> None:
         problem, source = self.problem, self._source
-        new = self._lock(form, residuals, self._wanted(form)[0])
-        known = self._locked_values()
-        out_of_reach = source == RANDOM and boundary + self._resolution > self.filter.reach
+        new = self.locked.add(self.filter, form, residuals, self._wanted(form)[0])
+        known = self.locked.values
+        out_of_reach = source == RANDOM and boundary + self.locked.resolution > self.filter.reach
         too_few = len(known) < problem.k and math.isinf(self._ceiling)
         if out_of_reach or (source == UNIFORM and not len(new) and too_few):
             self._filter = self.filter.widened()
         last = problem.perron if source == UNIFORM else source == RANDOM and not out_of_reach
         more = too_few or self._needs_more(known, new)
-        self._drop_the_overtaken()
+        self.locked.drop_the_overtaken()
         self.finished = (last and not more) or self.basis.locked == problem.size
         if source != GIVEN:
             self._source = RANDOM
         elif not len(new):
             self._source = self._cold_source()
-
-    def _lock(self, form: SchurForm, residuals: Array, count: int) -> Array:
-        """Add the first Schur vectors to the locked ones, and return their values."""
-        problem, basis, first = self.problem, self.basis, self.basis.locked
-        basis.lock(*form.leading(count))
-        self.residual = math.hypot(self.residual, *residuals[:count])
-        values = self.filter.values(form.values[:count])
-        if not problem.hermitian:
-            self.locked_matrix = basis.matrix
-            if count and not problem.normal:
-                _, condition = form.gather(np.arange(len(residuals)) < count)
-                self.condition = max(self.condition, condition)
-            return np.asarray(values)
-        # Once they are orthonormal, a Hermitian operator's Schur vectors are eigenvectors.
-        for i in range(first, basis.locked):
-            orthonormalise(problem.algebra, basis.vectors[i], basis.vectors[:i])
-        if values is None or not np.isfinite(self.filter.keys(form.values[:count])).all():
-            work = basis.take()
-            values = np.array(
-                [problem.multiply(x, work, overlap=True) for x in basis.vectors[first:]]
-            )
-            basis.give_back([work])
-        diagonal = np.append(self.locked_matrix.diagonal(), values.real)
-        self.locked_matrix = basis.matrix = np.diag(diagonal).astype(basis.algebra.dtype)
-        return np.asarray(values.real)
-
-    def _drop_the_overtaken(self) -> None:
-        problem, basis = self.problem, self.basis
-        if basis.locked <= problem.k:
-            return
-        held = None if problem.hermitian else SchurForm.of(self.locked_matrix)
-        values = self._locked_values() if held is None else held.values
-        chosen = np.zeros(basis.locked, bool)
-        chosen[problem.order.sort(values, self._resolution)[: problem.k]] = True
-        if not problem.normal:
-            # The pieces of a Jordan cell stay together, and so do cells that may yet change places.
-            keys = problem.order.key(values)
-            chosen = keys <= keys[chosen].max() + self._resolution
-        if held is not None and not chosen.all():
-            count, condition = held.gather(chosen)
-            self.condition = max(self.condition, 1.0 if problem.normal else condition)
-            problem.algebra.rotate(basis.vectors, held.basis[:, :count])
-            basis.matrix, chosen = held.triangle, np.arange(basis.locked) < count
-        basis.keep(chosen)
-        self.locked_matrix = basis.matrix
 
     def _lock_the_best(self) -> None:
         """Give up the search, with k approximations if there is room for them."""
@@ -413,7 +336,7 @@ class KrylovSchur:
         if basis.active > 1:
             form, residuals = self._active_form()
             count = min(max(self._wanted(form)[0], problem.k - basis.locked), len(residuals))
-            self._lock(form, residuals, count + form.splits_pair(count))
+            self.locked.add(self.filter, form, residuals, count + form.splits_pair(count))
 
     def save(self) -> Entries:
         basis = self.basis
@@ -426,10 +349,10 @@ class KrylovSchur:
             "start_key": self._start_key,
             "filter": np.array(self.filter.numbers(), float),
             "locked": basis.locked,
-            "locked_matrix": self.locked_matrix,
-            "residual": self.residual,
-            "condition": self.condition,
-            "blur": self._blur,
+            "locked_matrix": self.locked.matrix,
+            "residual": self.locked.residual,
+            "condition": self.locked.condition,
+            "blur": self.locked.blur,
             "matrix": basis.matrix,
             "drift": basis.drift,
             "restarts": self._restarts,
@@ -445,9 +368,12 @@ class KrylovSchur:
         self._steps, self.rounds = int(read("steps")), int(read("rounds"))
         self._source, self._start_key = str(read("source")), float(read("start_key"))
         self._filter = filter_from(self.problem.order, read("filter").tolist())
-        basis.locked, self.locked_matrix = int(read("locked")), read("locked_matrix")
-        self.residual, self.condition = float(read("residual")), float(read("condition"))
-        self._blur, self._restarts = float(read("blur")), int(read("restarts"))
+        basis.locked, self.locked.matrix = int(read("locked")), read("locked_matrix")
+        self.locked.residual, self.locked.condition = (
+            float(read("residual")),
+            float(read("condition")),
+        )
+        self.locked.blur, self._restarts = float(read("blur")), int(read("restarts"))
         basis.matrix, basis.drift = read("matrix"), read("drift")
         self._discarded, self._log_norms = read("discarded"), float(read("log_norms"))
         basis.vectors = [read(f"vector{i}") for i in range(int(read("vector_count")))]

@@ -209,7 +209,7 @@ def _starts_in(sector: Sector, start: Spectrum | list[Array], block: Sector) -> 
     if isinstance(start, Spectrum):
         # A scan may change the twist, and with it the sectors, but not their states.
         labels = dataclasses.astuple(block)[3:]
-        same = [other and dataclasses.astuple(other)[3:] == labels for other in start.sectors]
+        same = [bool(other and dataclasses.astuple(other)[3:] == labels) for other in start.sectors]
         columns = [start.vector(int(i)) for i in np.flatnonzero(same)]
     else:
         parts = [(restrict(sector, block, x[:, None])[:, 0], np.abs(x).max()) for x in start]

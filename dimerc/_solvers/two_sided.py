@@ -67,40 +67,40 @@ class TwoSided:
             return _DualSearch(other, sizes, first)
         other.request = dataclasses.replace(problem.request, seed=problem.request.seed + 1)
         second = KrylovSchur(other, *sizes)
-        second.target = max(second.target, _CRUDER * first.residual / (problem.norm or 1))
+        second.target = max(second.target, _CRUDER * first.locked.residual / (problem.norm or 1))
         return second
 
     def outcome(self) -> Outcome:
         problem, first, second = self.problem, self._first, self._second
         if not self.finished:
             return first.outcome()
+        if second is not None:
+            second.basis.release()
         if second is not None and not isinstance(second, _DualSearch):
-            outcome = first.outcome()
-            others = second.levels(second.condition, ties=True).values
-            moved = np.abs(outcome.levels.values[:, None] - others).min(axis=1)
-            outcome.levels.spreads += _CAUTION * moved
-            if (
-                moved > np.maximum(_TOO_UNCERTAIN * problem.norm, outcome.levels.spreads / 40)
-            ).any():
-                outcome.failure = _TOO_SENSITIVE
-            return outcome
+            return self._compared(second.locked.levels(second.locked.condition, ties=True).values)
 
         dual = second or first
         pairing = self._pairing(dual.basis.vectors)
-        singular = np.linalg.svd(pairing, compute_uv=False) if pairing.size else []
-        least = float(singular[-1]) if len(singular) == first.basis.locked else 0.0
-        if (
-            least * _TOO_UNCERTAIN * problem.norm < first.residual + 1e-16 * problem.norm
-            or not least
-        ):
+        least = 0.0
+        if len(pairing) >= first.basis.locked:
+            least = min(float(np.linalg.svd(pairing, compute_uv=False)[-1]), 1.0)
+        if not least or least * _TOO_UNCERTAIN * problem.norm < first.locked.noise:
             outcome = first.outcome()
             outcome.levels.spreads += problem.norm
             outcome.failure = _TOO_SENSITIVE
             return outcome
-        levels = first.levels(1 / min(least, 1))
-        outcome = first.assembled(levels)
+        outcome = first.assembled(first.locked.levels(1 / least))
         if problem.request.left:
-            self._add_transposed(outcome, dual, dual.levels(1 / min(least, 1), ties=True), pairing)
+            self._add_transposed(outcome, dual, dual.locked.levels(1 / least, ties=True), pairing)
+        return outcome
+
+    def _compared(self, others: Array) -> Outcome:
+        outcome = self._first.outcome()
+        levels = outcome.levels
+        moved = np.abs(levels.values[:, None] - others).min(axis=1)
+        if (moved > _TOO_UNCERTAIN * self.problem.norm + levels.spreads).any():
+            outcome.failure = _TOO_SENSITIVE
+        levels.spreads += _CAUTION * moved
         return outcome
 
     def _pairing(self, duals: list[Vector]) -> Array:
@@ -137,12 +137,11 @@ class _DualSearch(KrylovSchur):
 
     def __init__(self, problem: Problem, sizes: tuple[int, int, float], first: KrylovSchur) -> None:
         self._vectors = first.basis.vectors
-        self._keys = np.sort(problem.order.key(first._locked_values()))
-        self._slack = first._resolution + _TOO_UNCERTAIN * problem.norm
-        problem.k, problem.ceiling = (
-            len(self._vectors),
-            (self._keys[-1] + self._slack) * problem.unit,
-        )
+        self._keys = np.sort(problem.order.key(first.locked.values))
+        self._slack = first.locked.resolution
+        problem.k = len(self._vectors)
+        ceiling = self._keys[-1] + self._slack + _TOO_UNCERTAIN * problem.norm
+        problem.ceiling = ceiling * problem.unit
         super().__init__(problem, *sizes)
 
     def _start(self) -> Vector:
@@ -153,10 +152,14 @@ class _DualSearch(KrylovSchur):
         self.problem.algebra.update(start := self.basis.take(), 0, self._vectors, weights)
         return np.conjugate(start, out=start)
 
+    def _is_complete(self, images: Array, wanted: int, boundary: float) -> bool:
+        """It knows what it is looking for, and so needs no certificate once it has that."""
+        known = np.append(self.locked.values, images[:wanted])
+        has_all = len(known) >= self.problem.k and not self._needs_more(known, images[:wanted])
+        return has_all or super()._is_complete(images, wanted, boundary)
+
     def _needs_more(self, known: Array, new: Array) -> bool:
         keys = np.sort(self.problem.order.key(known))[: len(self._keys)]
         if len(keys) < len(self._keys):
             return bool(len(new))
-        return bool((keys > self._keys + self._resolution).any()) and super()._needs_more(
-            known, new
-        )
+        return bool((keys > self._keys + self._slack).any()) and super()._needs_more(known, new)

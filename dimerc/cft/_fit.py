@@ -165,8 +165,8 @@ def fit_spectra(
     Parameters
     ----------
     spectra
-        For each size: an array of eigenvalues, the result of ``eigensolve``, or a list of
-        the ring's or the strip's ``Level``. The errors that ``eigensolve`` reports are added
+        For each size: an array of eigenvalues, the result of ``eigensolve`` or ``spectrum``, or a
+        list of the ring's or the strip's ``Level``. The errors that a solve reports are added
         to ``noise``.
     operator
         ``"transfer"`` fits -ln|Λ|, and ``"hamiltonian"`` the real parts.

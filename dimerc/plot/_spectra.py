@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from .._runtime import validate
+from .._solvers import Spectrum
 from ..cft._fit import CASIMIR, checked_series, energies_of
 from ..cft._fit import fit as fit_level
 from ..errors import InvalidTypeError, InvalidValueError
@@ -23,7 +24,7 @@ _MAX_LABELS = 60
 
 
 def spectrum(
-    levels: Iterable[Level] | Mapping[int, Any],
+    levels: Spectrum | Iterable[Level] | Mapping[int, Any],
     ax: Axes | None = None,
     *,
     operator: Literal["hamiltonian", "transfer"] = "hamiltonian",
@@ -36,8 +37,9 @@ def spectrum(
     Parameters
     ----------
     levels
-        Levels of `dimerc.exact`, whose momenta are drawn in -N/2 < k ≤ N/2. Or a dictionary from
-        each momentum to its eigenvalues, as an array or the result of ``eigensolve``.
+        The result of `dimerc.spectrum`, or Levels of `dimerc.exact`; their momenta are drawn in
+        -N/2 < k ≤ N/2. Or a dictionary from each momentum to its eigenvalues, as an array or the
+        result of ``eigensolve``.
     ax
         Where to draw; by default a new figure.
     operator
@@ -140,16 +142,28 @@ def finite_size_fit(
 def _by_momentum(levels: Any) -> list[tuple[Any, Any]]:
     if isinstance(levels, Mapping):
         return list(levels.items())
-    pairs = []
+    pairs: list[tuple[Any, Any]] = []
+    if isinstance(levels, Spectrum):
+        for sector, value in zip(levels.sectors, levels.values, strict=True):
+            if sector is None or sector.momentum is None:
+                raise InvalidValueError(
+                    "these levels have no momenta, since their operator is not invariant under "
+                    "translation; plot their .values"
+                )
+            pairs.append((_centred(sector.momentum, sector.sites), [value]))
+        return pairs
     for level in levels if isinstance(levels, Iterable) else [levels]:
         if not isinstance(level, Level):
             raise InvalidTypeError(
-                "levels must be Levels of dimerc.exact, or a dictionary from momentum to "
-                f"eigenvalues, not {validate.brief(level)}"
+                "levels must be a Spectrum, Levels of dimerc.exact, or a dictionary from momentum "
+                f"to eigenvalues, not {validate.brief(level)}"
             )
-        sites = level.sector.sites
-        pairs.append((level.momentum - sites * (2 * level.momentum > sites), [level]))
+        pairs.append((_centred(level.momentum, level.sector.sites), [level]))
     return pairs
+
+
+def _centred(momentum: int, sites: int) -> int:
+    return momentum - sites * (2 * momentum > sites)
 
 
 def _multiplicities(

@@ -13,15 +13,13 @@ from typing import Any
 from ..._krylov.space import piece_name
 from ..._model.sector import Sector
 from ..._runtime.memory import format_bytes
-from ..._solvers import Eigenpairs, MemoryEstimate, eigensolve, estimate_memory
+from ..._solvers import Eigenpairs, MemoryEstimate, Spectrum
 from ..._solvers.archive import checked_path, require_writable
 from ...errors import InvalidValueError
 from ..output import print_json, print_table
-from . import _spectrum_exact, _spectrum_model
-from ._spectrum_model import given, refuse
-
-_PLANNING = ("which", "max_memory")
-_SOLVING = (*_PLANNING, "tol", "seed", "max_products", "progress", "checkpoint")
+from ..parsing import number
+from . import _spectrum_exact, _spectrum_model, _spectrum_route
+from ._spectrum_model import refuse
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -30,7 +28,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the solve").add_argument
     add("--levels", type=int, default=1, metavar="K", help="how many levels (default: 1)")
     add("--exact", action="store_true", help="use the free-fermion closed form, at any size")
-    add("--which", choices=("largest", "lowest"), help="by modulus, or by real part")
+    add("--which", metavar="ORDER", help="largest by modulus; lowest or highest by real part")
+    add("--near", type=number, metavar="E", help="the levels nearest E, of a Hermitian operator")
+    add(
+        "--symmetry",
+        action=BooleanOptionalAction,
+        help="solve through every symmetry, and label the levels (default: where that is quicker)",
+    )
     add("--tol", type=float, help="the bound on relative residuals (default: 1e-10)")
     add("--seed", type=int, help="fixes the start vectors (default: 0)")
     add("--workers", type=int, help="the number of threads (default: all cores)")
@@ -48,6 +52,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         action=BooleanOptionalAction,
         help="find eigenvectors, and measure residuals on them (default: only with --output)",
     )
+    add("--left", action="store_true", help="find left eigenvectors too")
+    add("--start", metavar="FILE", help="start from the vectors that --output saved there")
     add("--checkpoint", metavar="FILE", help="save the state here, and resume from it")
 
 
@@ -56,27 +62,30 @@ def run(args: Namespace) -> int:
         raise InvalidValueError(f"--levels must be at least 1, not {args.levels}")
     sector = _spectrum_model.sector_of(args)
     if args.exact:
-        unused = (*_SOLVING, "dry_run", "output", "vectors", "mpi")
-        refuse(args, unused, "belongs to a numerical solve, not to --exact")
+        unused = ("dry_run", "output", "vectors", "mpi", "symmetry", "left", "start")
+        refuse(
+            args,
+            (*_spectrum_route.SOLVING, *unused),
+            "belongs to a numerical solve, not to --exact",
+        )
         _spectrum_exact.run(args, sector)
         return 0
 
     operator = _spectrum_model.operator_of(args, sector)
     solved = _distributed(args, operator) if args.mpi else operator
     _check_output(args, getattr(solved, "rank", 0))
-    vectors = args.output is not None if args.vectors is None else args.vectors
+    route = _spectrum_route.Route(args, solved)
     if args.dry_run:
-        estimate = estimate_memory(solved, args.levels, vectors=vectors, **given(args, _PLANNING))
-        _print_estimate(args, operator, estimate)
+        _print_estimate(args, operator, route.estimate(), route.is_symmetric)
         return 0
     start = time.perf_counter()
-    result = eigensolve(solved, args.levels, vectors=vectors, **given(args, _SOLVING))
+    result = route.solve()
     try:
         _print_levels(args, operator, result, time.perf_counter() - start)
     finally:
         # Neither a closed pipe nor a full disk may cost both the table and the file.
         if args.output is not None:
-            result.save(args.output)
+            route.eigenpairs(result).save(args.output)
     return 0
 
 
@@ -86,6 +95,7 @@ def _distributed(args: Namespace, operator: Any) -> Any:
     distributed = mpi.distribute(operator)
     # The solver compares the options that reach it.
     files = {"--output": args.output, "--json": args.json, "--dry-run": args.dry_run}
+    files |= {"--start": args.start, "--symmetry": args.symmetry}
     distributed._team.agree("the start of the command", files)
     return distributed
 
@@ -107,14 +117,25 @@ def _heading(operator: Any) -> dict[str, Any]:
     return {"operator": operator._name(), **dataclasses.asdict(sector), "dim": sector.dim}
 
 
-def _print_levels(args: Namespace, operator: Any, result: Eigenpairs, seconds: float) -> None:
+def _print_levels(
+    args: Namespace, operator: Any, result: Eigenpairs | Spectrum, seconds: float
+) -> None:
     columns = (result.values, result.residuals, result.errors, result.defective)
     levels = [
         {"real": z.real + 0.0, "imag": z.imag + 0.0, "residual": r, "error": e, "defective": d}
         for z, r, e, d in zip(*(column.tolist() for column in columns), strict=True)
     ]
+    labels = _labels(result)
+    for name, column in labels.items():
+        for level, value in zip(levels, column, strict=True):
+            level[name] = value
     if args.json:
-        summary = {"which": result.which, "products": result.products, "seconds": seconds}
+        summary = {
+            "symmetry": bool(labels),
+            "which": result.which,
+            "products": result.products,
+            "seconds": seconds,
+        }
         print_json({**_heading(operator), **summary, "levels": levels})
         return
     print(operator)
@@ -127,6 +148,10 @@ def _print_levels(args: Namespace, operator: Any, result: Eigenpairs, seconds: f
         table["modulus"] = list(map(_digits, abs(result.values), errors))
     else:
         table["value"] = list(map(_digits, result.values, errors))
+    for name, column in labels.items():
+        style = "d" if name == "momentum" else "+d"
+        if any(value is not None for value in column):
+            table[name] = ["" if value is None else format(value, style) for value in column]
     table["residual"] = [f"{residual:.1e}" for residual in result.residuals]
     table["error"] = [f"{error:.1e}" for error in errors]
     if result.defective.any():
@@ -134,21 +159,32 @@ def _print_levels(args: Namespace, operator: Any, result: Eigenpairs, seconds: f
     print_table(list(table), zip(*table.values(), strict=True))
 
 
+def _labels(result: Eigenpairs | Spectrum) -> dict[str, list[int | None]]:
+    names = ("momentum", "reflection", "flip")
+    if isinstance(result, Eigenpairs):
+        return {}
+    return {name: [getattr(sector, name) for sector in result.sectors] for name in names}
+
+
 def _digits(value: float, error: float) -> str:
     """Fourteen digits, or 0 for what cannot be told from it."""
     return "0" if abs(value) <= error else f"{value:#.14g}"
 
 
-def _print_estimate(args: Namespace, operator: Any, estimate: MemoryEstimate) -> None:
+def _print_estimate(
+    args: Namespace, operator: Any, estimate: MemoryEstimate, by_blocks: bool
+) -> None:
     interpreter = _resident_bytes()
     sizes = dataclasses.asdict(estimate)
     method = sizes.pop("method")
     if args.json:
         peak = {"bytes": estimate.total + interpreter, "fits": estimate.fits, "method": method}
-        print_json({**_heading(operator), **peak, "memory": {**sizes, "interpreter": interpreter}})
+        memory = {**sizes, "interpreter": interpreter}
+        print_json({**_heading(operator), **peak, "symmetry": by_blocks, "memory": memory})
         return
     print(operator)
-    print(f"{operator.sector.dim:,} states, by {method}{', on each rank' * args.mpi}\n")
+    where = ", on each rank" * args.mpi + ", through its symmetries" * by_blocks
+    print(f"{operator.sector.dim:,} states, by {method}{where}\n")
     parts = [
         ("solver's vectors", estimate.basis),
         ("operator's workspace", estimate.workspace),
