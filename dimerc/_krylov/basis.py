@@ -71,6 +71,7 @@ class Basis:
         multiply(self.vectors[j], image := self.take())
         if noise is None:
             column, length = orthonormalise(self.algebra, image, self.vectors, slack=slack)
+            self.drift = np.full((2, j + 1), slack)
         else:
             column, length = self._hermitian_column(image, noise)
         self.matrix = _padded(self.matrix, 1, 1)

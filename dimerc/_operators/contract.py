@@ -157,7 +157,8 @@ class Solvable:
         """The transpose, if products with it can be had."""
         return None
 
-    def _balanced(self) -> Balanced | None:
+    def _balanced(self, thorough: bool = True) -> Balanced | None:
+        """Without `thorough`, it is the form on which checkpoints of version 1 were solving."""
         return None
 
     def _in_block(self, block: Sector) -> Self | None:

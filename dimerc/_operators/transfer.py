@@ -112,8 +112,9 @@ class TransferMatrix(Operator):
     def _arguments(self) -> dict[str, Any]:
         return {"weights": self.weights}
 
-    def _balanced(self) -> Balanced | None:
-        if self.sector._is_block or not (found := balanced(self._faces(self.sector.sites))):
+    def _balanced(self, thorough: bool = True) -> Balanced | None:
+        faces, particles = self._faces(self.sector.sites), self.sector.particles
+        if self.sector._is_block or not (found := balanced(faces, particles, thorough)):
             return None
         faces, logs = found
         other = self._remade(self.sector, weights=[Weights(*face) for face in faces])

@@ -14,6 +14,9 @@ from .ring import Face
 
 # Powers of two by which c1 and c2 may differ before it matters to the range of float64.
 _HARMLESS = 32
+# A gauge that lowers the logarithm of the squared norm by less than this is left unused.
+_WORTHWHILE = 2.0
+_MOST_SWEEPS = 60
 
 
 def without_common_gauge(faces: list[Face]) -> list[Face]:
@@ -34,8 +37,67 @@ def without_common_gauge(faces: list[Face]) -> list[Face]:
     return faces
 
 
-def balanced(faces: list[Face]) -> tuple[list[Face], Array] | None:
-    """Faces with |c1| = |c2|, and the log of what each c1 lost; None if all lose about as much."""
+def balanced(
+    faces: list[Face], particles: int, thorough: bool = True
+) -> tuple[list[Face], Array] | None:
+    """Faces of a more nearly normal T, and the log of what each c1 lost; None if all lose the same.
+
+    They have |c1| = |c2|, unless `thorough` finds a gauge in which T is much smaller still.
+    """
+    found = _equal_turns(faces)
+    if not thorough or len(set(faces)) == 1:
+        return found
+    faces, logs = found or (faces, np.zeros(len(faces)))
+    if (more := _least_norm(faces, particles)) is None:
+        return found
+    factors = np.exp(more).tolist()
+    faces = [(a, b, c1 / f, c2 * f) for (a, b, c1, c2), f in zip(faces, factors, strict=True)]
+    return faces, logs + more
+
+
+def _least_norm(faces: list[Face], particles: int) -> Array | None:
+    """Osborne's iteration on the sum of the squared weights of all rows, a column at a time.
+
+    Tables are logarithms, by [seam, horizontal edge, particles on top].
+    """
+    with np.errstate(divide="ignore"):
+        squares = 2 * np.log(np.abs(np.array(faces, complex)))
+    logs, norms = np.zeros(len(faces)), []
+    end = np.full((2, 2, particles + 1), -np.inf)
+    end[0, 0, 0] = end[1, 1, 0] = 0
+    for _ in range(_MOST_SWEEPS):
+        # Read from the right, a row has c1 and c2 leading the other way.
+        after = [end]
+        for a, b, c1, c2 in squares[:0:-1]:
+            after.append(_one_more(after[-1][:, ::-1], b, a, c1, c2)[:, ::-1])
+        before = end
+        for j, rest in enumerate(reversed(after)):
+            rest = rest[..., ::-1]
+            first = np.logaddexp.reduce(before[:, 1, :-1] + rest[:, 0, 1:], None, initial=-np.inf)
+            second = np.logaddexp.reduce(before[:, 0] + rest[:, 1], None)
+            if not norms:
+                norms.append(np.logaddexp.reduce(_one_more(before, *squares[0]) + rest, None))
+            if np.isfinite([first, second, *squares[j, 2:]]).all():
+                step = (first + squares[j, 2] - second - squares[j, 3]) / 4
+                logs[j] += step
+                squares[j, 2:] += -2 * step, 2 * step
+            before = _one_more(before, *squares[j])
+        norms.append(np.logaddexp(before[0, 0, -1], before[1, 1, -1]))
+        if not norms[-1] < norms[-2] - 0.01:
+            break
+    logs -= logs.mean()
+    return logs if norms[-1] < norms[0] - _WORTHWHILE and np.abs(logs).max() < 100 else None
+
+
+def _one_more(table: Array, a: float, b: float, c1: float, c2: float) -> Array:
+    empty, full = table[:, 0], table[:, 1]
+    result = np.stack([a + empty, np.logaddexp(b + full, c2 + empty)], axis=1)
+    occupied = np.stack([np.logaddexp(b + empty, c1 + full), a + full], axis=1)
+    result[..., 1:] = np.logaddexp(result[..., 1:], occupied[..., :-1])
+    return result
+
+
+def _equal_turns(faces: list[Face]) -> tuple[list[Face], Array] | None:
     turning = np.array([bool(c1 and c2) for _, _, c1, c2 in faces])
     logs = np.zeros(len(faces))
     for j in np.flatnonzero(turning):

@@ -45,7 +45,7 @@ class Found(NamedTuple):
     method: str
     generation: int
     capacity: int
-    balanced: bool
+    thorough: bool
 
 
 class Checkpoint:
@@ -111,7 +111,7 @@ class Checkpoint:
         header = {
             "method": method.name,
             "capacity": entries.get("capacity", 0),
-            "balanced": problem.balanced is not None,
+            "thorough": problem.thorough,
             "unit": problem.unit,
             "norm": problem.norm,
             "order": problem.order.which,
@@ -152,10 +152,8 @@ class Checkpoint:
                     "is, so choose another path or delete it"
                 )
             header = archive.header
-            # Version 1 balanced the transfer matrix and nothing else.
-            balanced = header.get("balanced", header["parameters"]["operator"] == "TransferMatrix")
-            capacity = int(header.get("capacity") or 0)
-            return Found(str(header["method"]), int(header["generation"]), capacity, bool(balanced))
+            capacity, thorough = int(header.get("capacity") or 0), bool(header.get("thorough"))
+            return Found(str(header["method"]), int(header["generation"]), capacity, thorough)
 
     def _difference(self, archive: Archive) -> str | None:
         """The first thing in which the file's solve differs from this one."""

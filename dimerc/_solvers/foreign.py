@@ -140,8 +140,8 @@ class _Foreign(Solvable):
         overlap = algebra.dots([image.conj()], algebra.random(0, 1))[0]
         return other if self._agrees(overlap) else None
 
-    def _balanced(self) -> Balanced | None:
-        matrix = self._matrix
+    def _balanced(self, thorough: bool = True) -> Balanced | None:
+        matrix = self._matrix if thorough else None
         if matrix is None or self.shape[0] <= _SMALL or self._traits.hermitian:
             return None
         count = np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.nnz

@@ -78,7 +78,7 @@ class Job:
         """Solve a problem, from the checkpoint if that is unused; `held` bytes are taken."""
         file = self.file
         found = file.found if file and file.found and file.found.method != BETWEEN_BLOCKS else None
-        problem = Problem(operator, request, self.meter, starts, found is None or found.balanced)
+        problem = Problem(operator, request, self.meter, starts, found is None or found.thorough)
         problem.ceiling = ceiling
         if request.left and not problem.normal and problem.operator._transposed_form() is None:
             raise InvalidValueError(
@@ -114,6 +114,9 @@ class Job:
             if file and not method.finished and (failure or file.is_due()):
                 file.save_state(problem, method)
         outcome = method.outcome()
+        if outcome.is_doubtful and plan.dense_if_stalled:
+            # With the whole matrix at hand it can be balanced entry by entry.
+            outcome = (method := Dense(problem)).outcome()
         outcome.failure = failure or outcome.failure
         if problem.normal and not problem.perron and method.name != Dense.name:
             # From a random start, a level that ties with the one found may have been passed over.

@@ -30,6 +30,8 @@ class Outcome:
     transposed: Array | None = None
     unbalanced: tuple[NDArray[np.float64], float] | None = None
     failure: str | None = None
+    # The levels proved so sensitive that another method might do much better.
+    is_doubtful: bool = False
 
 
 class Stalled(Exception):

@@ -58,10 +58,11 @@ class Problem:
         request: Request,
         meter: Meter,
         starts: Sequence[Array] = (),
-        balance: bool = True,
+        thorough: bool = True,
     ) -> None:
         self.given, self.request, self.meter, self.starts = given, request, meter, starts
-        self.balanced = given._balanced() if balance else None
+        self.balanced = given._balanced(thorough)
+        self.thorough = thorough
         self.operator = self.balanced.operator if self.balanced else given
         self.engine, self.traits = self.operator._engine, self.operator._traits
         if request.which == "near" and not self.traits.hermitian:

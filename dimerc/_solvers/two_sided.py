@@ -22,6 +22,8 @@ from .problem import Problem
 
 # Relative to the norm. Past this an estimate to first order cannot be relied on.
 _TOO_UNCERTAIN = 1e-4
+# An overlap of left and right vectors below this suggests a scaling that LAPACK could undo.
+_DOUBTFUL = 1e-4
 _TOO_SENSITIVE = (
     "the levels are too sensitive to rounding for their errors to be estimated; remove from the "
     "operator any diagonal similarity that it holds, or pass it as a matrix"
@@ -87,9 +89,10 @@ class TwoSided:
         if not least or least * _TOO_UNCERTAIN * problem.norm < first.locked.noise:
             outcome = first.outcome()
             outcome.levels.spreads += problem.norm
-            outcome.failure = _TOO_SENSITIVE
+            outcome.failure, outcome.is_doubtful = _TOO_SENSITIVE, True
             return outcome
         outcome = first.assembled(first.locked.levels(1 / least))
+        outcome.is_doubtful = least < _DOUBTFUL
         if problem.request.left:
             self._add_transposed(outcome, dual, dual.locked.levels(1 / least, ties=True), pairing)
         return outcome
@@ -99,7 +102,7 @@ class TwoSided:
         levels = outcome.levels
         moved = np.abs(levels.values[:, None] - others).min(axis=1)
         if (moved > _TOO_UNCERTAIN * self.problem.norm + levels.spreads).any():
-            outcome.failure = _TOO_SENSITIVE
+            outcome.failure, outcome.is_doubtful = _TOO_SENSITIVE, True
         levels.spreads += _CAUTION * moved
         return outcome
 

@@ -111,9 +111,9 @@ class MonomialSum(AlgebraOperator):
         ]
         return _Terms(terms, self.sector, self._target, self.dtype)
 
-    def _balanced(self) -> Balanced | None:
+    def _balanced(self, thorough: bool = True) -> Balanced | None:
         """Scaling f_j and f_j† oppositely balances a bilinear as it does its matrix."""
-        matrix = self._given.get("matrix")
+        matrix = self._given.get("matrix") if thorough else None
         if matrix is None or self._traits.hermitian or (logs := balancing_logs(matrix)) is None:
             return None
         rows, columns = np.indices(matrix.shape)

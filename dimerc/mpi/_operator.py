@@ -204,8 +204,8 @@ class DistributedOperator(Solvable):
     def _transposed_form(self) -> "DistributedOperator":
         return self.T
 
-    def _balanced(self) -> Balanced | None:
-        found = self.operator._balanced()
+    def _balanced(self, thorough: bool = True) -> Balanced | None:
+        found = self.operator._balanced(thorough)
         return found and found._replace(operator=self._variant(checked_operator(found.operator)))
 
     def _piece_shape(self) -> tuple[int, int]:
