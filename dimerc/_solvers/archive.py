@@ -5,6 +5,9 @@ and its ``version`` which layout it has.
 """
 
 import contextlib
+import errno
+import hashlib
+import io
 import json
 import os
 import secrets
@@ -12,10 +15,11 @@ import shutil
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
+from .._runtime.disk import sync_file, sync_folder
 from .._runtime.memory import require_memory
 from .._runtime.validate import Array, brief
 from ..errors import (
@@ -30,6 +34,15 @@ EIGENPAIRS, CHECKPOINT = "dimerc eigenpairs", "dimerc checkpoint"
 # The version that is written. Every earlier one is read too.
 VERSIONS = {EIGENPAIRS: 1, CHECKPOINT: 1}
 
+# Bytes in a name, on nearly every file system.
+_LONGEST_NAME = 255
+# Bytes read at a time; the first piece of an entry holds NumPy's whole header.
+_PIECE = 2**18
+_NPY_HEADERS = {
+    (1, 0): np.lib.format.read_array_header_1_0,
+    (2, 0): np.lib.format.read_array_header_2_0,
+}
+
 
 def checked_path(name: str, path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
@@ -37,15 +50,28 @@ def checked_path(name: str, path: Any) -> Path:
     text = os.fsdecode(path)
     if not Path(text).name or "\0" in text:
         raise InvalidValueError(f"{name} must name a file, not {text!r}")
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        raise InvalidValueError(
+            f"{name} = {text!a} has a character that no file name here can hold; choose another"
+        ) from None
     return Path(text)
 
 
 def require_writable(path: Path) -> None:
     """Refuse, before any work, a place where a file could not be left."""
     target = Path(os.path.realpath(path))
+    try:
+        target.stat()
+    except OSError as error:
+        if error.errno == errno.ENAMETOOLONG:
+            raise StorageError(
+                f"cannot write {path}: the name is too long; choose a shorter one"
+            ) from error
     if os.path.exists(target) and not target.is_file():
         raise StorageError(f"{path} exists and is not a regular file; choose another name")
-    if not target.parent.is_dir():
+    if not os.path.isdir(target.parent):
         raise StorageError(f"cannot write {path}: the folder {target.parent} does not exist")
     protected = os.path.exists(target) and not os.access(target, os.W_OK)
     if protected or not os.access(target.parent, os.W_OK):
@@ -61,23 +87,40 @@ class Draft:
     def __init__(self, path: Path, reusable: bool = False) -> None:
         # A symbolic link stays a link, to the new contents.
         self._target = Path(os.path.realpath(path))
+        self._reusable = reusable
         mark = "" if reusable else f".{secrets.token_hex(4)}"
-        self.path = self._target.with_name(f".{self._target.name[:200]}{mark}.partial")
+        self.path = _hidden_beside(self._target, f"{mark}.partial")
 
     def write(self, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
         text = json.dumps({"format": kind, "version": VERSIONS[kind], **header})
+        with self.writing() as file:
+            np.savez(file, header=np.array(text), **arrays)
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[BinaryIO]:
+        """The empty draft, which is on disk once the block ends."""
         with self._discarding_on_error():
             self.discard()
             with open(self.path, "xb") as file:
-                np.savez(file, header=np.array(text), **arrays)
+                yield file
                 file.flush()
-                os.fsync(file.fileno())
+                sync_file(file.fileno())
+            if self._reusable:
+                # One rank's rename may survive a crash, and then the others' drafts must.
+                sync_folder(self.path.parent)
 
     def commit(self) -> None:
         with self._discarding_on_error():
             with contextlib.suppress(OSError):
                 shutil.copymode(self._target, self.path)
             os.replace(self.path, self._target)
+        try:
+            sync_folder(self._target.parent)
+        except OSError as error:
+            raise StorageError(
+                f"{self._target} was written, but may not survive a crash: "
+                f"{error.strerror or error}; save it to another disk as well"
+            ) from error
 
     def discard(self) -> None:
         with contextlib.suppress(OSError):
@@ -95,6 +138,22 @@ class Draft:
                     "any earlier file of that name is intact"
                 ) from error
             raise
+
+
+def _hidden_beside(target: Path, ending: str) -> Path:
+    """A legal name for a draft. One that must be cut gains a digest, so that no two are alike."""
+    longest = _LONGEST_NAME
+    if hasattr(os, "pathconf"):
+        with contextlib.suppress(OSError):
+            if (stated := os.pathconf(target.parent, "PC_NAME_MAX")) > 0:
+                longest = min(longest, stated)
+    name = f".{target.name}"
+    if len(os.fsencode(name + ending)) > longest:
+        digest = hashlib.blake2b(os.fsencode(target.name), digest_size=8).hexdigest()
+        ending = f".{digest}{ending}"
+        while name and len(os.fsencode(name + ending)) > longest:
+            name = name[:-1]
+    return target.with_name(name + ending)
 
 
 class Archive:
@@ -118,10 +177,24 @@ class Archive:
         self.header: dict[str, Any] = header
 
     def array(self, name: str) -> Array:
+        # NumPy's own reader acts on a header before the checksum is known, and may stop short of
+        # the entry's end, which is the only place where zipfile compares it.
+        contents = self._checked_bytes(name)
+        start = io.BytesIO(contents[:_PIECE].data)
+        shape, is_fortran, dtype = _NPY_HEADERS[np.lib.format.read_magic(start)](start)
+        # A view cannot hold objects, and a reshape takes neither too few bytes nor too many.
+        return contents[start.tell() :].view(dtype).reshape(shape, order="F" if is_fortran else "C")
+
+    def _checked_bytes(self, name: str) -> Array:
         entry = self._entries.getinfo(f"{name}.npy")
+        if entry.compress_type == zipfile.ZIP_STORED and entry.file_size != entry.compress_size:
+            raise ValueError(f"{name} has two different sizes")
         require_memory(entry.file_size, f"{name!r} in {self._path}", "use a larger machine")
+        contents = np.empty(entry.file_size, np.uint8)
         with self._entries.open(entry) as file:
-            return np.lib.format.read_array(file, allow_pickle=False)
+            for start in range(0, len(contents), _PIECE):
+                contents.data[start : start + _PIECE] = file.read(_PIECE)
+        return contents
 
 
 @contextlib.contextmanager

@@ -4,7 +4,6 @@ The covering is an exact sample from the Boltzmann distribution. Needs matplotli
 """
 
 import io
-import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -98,8 +97,6 @@ def _save(figure: "Figure", path: Path, kind: str) -> None:
     with rc_context({"svg.hashsalt": "dimerc"}):
         figure.savefig(picture, format=kind, dpi=_DOTS_PER_INCH, metadata=_FORMATS[kind])
     draft = Draft(path)
-    with draft._discarding_on_error(), open(draft.path, "xb") as file:
+    with draft.writing() as file:
         file.write(picture.getbuffer())
-        file.flush()
-        os.fsync(file.fileno())
     draft.commit()
