@@ -3,6 +3,7 @@
 import math
 
 from .._runtime import limits
+from .._runtime.guards import require_integers
 
 # Past this, FLINT saves more time than importing it takes.
 _QUICK_BITS = 2**15
@@ -27,5 +28,7 @@ def binomial(sites: int, particles: int) -> int:
     fewer = min(particles, sites - particles)
     # GMP's own routine is quadratic in a small share of the sites.
     if 16 * fewer > sites:
+        require_integers(sites, "the sector's dim")
         return int(fmpz.bin_uiui(sites, fewer))
+    require_integers(fewer * sites.bit_length(), "the sector's dim")
     return int(fmpz(sites - fewer + 1).rising(fewer) // fmpz(1).rising(fewer))

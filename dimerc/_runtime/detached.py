@@ -5,9 +5,11 @@ from collections.abc import Callable
 from contextvars import copy_context
 from typing import TypeVar
 
+from .address_space import THREAD_NAME, has_room_for_thread
+
 _T = TypeVar("_T")
 
-_NAME = "dimerc-detached"
+_NAME = f"{THREAD_NAME}-detached"
 # Multiplications, or their like, from which a call may outlast a user's patience.
 _LONG = 10**7
 
@@ -18,7 +20,7 @@ def detached(call: Callable[[], _T], work: float) -> _T:
     The call must release the GIL, and write only to arrays that an exception discards. The thread
     is no daemon, since BLAS frees its buffers at exit.
     """
-    if work < _LONG:
+    if work < _LONG or not has_room_for_thread(is_helper=False):
         return call()
     results: list[_T] = []
     errors: list[BaseException] = []

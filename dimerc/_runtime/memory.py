@@ -5,16 +5,20 @@ import math
 import os
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 
 from ..errors import InsufficientMemoryError
+from . import address_space, procfs
 from .share import current_share
 
 # Reading the limits takes longer than allocating this much.
 ALWAYS_FITS = 16 * 2**20
 
-_PROC = Path("/proc")
-_CGROUP = Path("/sys/fs/cgroup")
+# For each version: the limits, the usage, and the prefix of the statistics that include children.
+# Past memory.high a group is not killed, but swapped out or throttled nearly to a halt.
+_CGROUP_FILES = {
+    1: (["memory.limit_in_bytes"], "memory.usage_in_bytes", "total_"),
+    2: (["memory.max", "memory.high"], "memory.current", ""),
+}
 
 
 def format_bytes(size: float) -> str:
@@ -33,7 +37,7 @@ def available_memory() -> int:
     room = min([_system_headroom(), *_cgroup_headrooms()])
     if (share := current_share.get()) is not None:
         room //= share.processes
-    return max(0, min(room, _address_space_headroom()))
+    return max(0, min(room, address_space.room_for_arrays()))
 
 
 def require_memory(size: int, what: str, remedy: str) -> None:
@@ -45,25 +49,8 @@ def require_memory(size: int, what: str, remedy: str) -> None:
         )
 
 
-def _read(path: Path) -> str:
-    try:
-        # The name of a process or a control group may be any bytes.
-        return os.fsdecode(path.read_bytes())
-    except OSError:
-        return ""
-
-
-def _field(path: Path, key: str) -> int | None:
-    """The number after `key` in a file of "key number" lines."""
-    for line in _read(path).splitlines():
-        words = line.split()
-        if words[:1] == [key]:
-            return int(words[1])
-    return None
-
-
 def _system_headroom() -> int:
-    if (kilobytes := _field(_PROC / "meminfo", "MemAvailable:")) is not None:
+    if (kilobytes := procfs.field(procfs.PROC / "meminfo", "MemAvailable:")) is not None:
         return kilobytes * 1024
     if sys.platform == "win32":
         # MEMORYSTATUSEX: its own size, total physical memory, available physical memory, ...
@@ -76,32 +63,12 @@ def _system_headroom() -> int:
 
 def _cgroup_headrooms() -> Iterator[int]:
     """The room under each limit from this process's control group up to the root."""
-    for line in _read(_PROC / "self/cgroup").splitlines():
-        _, controllers, group = line.split(":", 2)
-        if not controllers:
-            root, names = _CGROUP, ("memory.max", "memory.current", "")
-        elif "memory" in controllers.split(","):
-            root = _CGROUP / "memory"
-            names = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
-        else:
-            continue
-        relative = Path(group.lstrip("/"))
-        for folder in (root / part for part in (relative, *relative.parents)):
-            limit, used = (_read(folder / name).strip() for name in names[:2])
-            if limit.isdigit() and used.isdigit():
+    for version, folder in procfs.control_groups("memory"):
+        limits, usage, prefix = _CGROUP_FILES[version]
+        for name in limits:
+            limit = procfs.read(folder / name)
+            if limit.isdigit() and (used := procfs.read(folder / usage)).isdigit():
                 # Cached files count as used, but are dropped before anything is killed.
-                keys = (f"{names[2]}{age}_file" for age in ("active", "inactive"))
-                cached = sum(_field(folder / "memory.stat", key) or 0 for key in keys)
+                keys = (f"{prefix}{age}_file" for age in ("active", "inactive"))
+                cached = sum(procfs.field(folder / "memory.stat", key) or 0 for key in keys)
                 yield int(limit) - int(used) + cached
-
-
-def _address_space_headroom() -> int:
-    """The room under ``ulimit -v`` and ``ulimit -d``, which some batch systems set."""
-    room = sys.maxsize
-    if sys.platform == "linux":
-        import resource
-
-        for kind, key in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
-            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                room = min(room, limit - 1024 * (_field(_PROC / "self/status", key) or 0))
-    return room

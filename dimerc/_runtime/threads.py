@@ -13,6 +13,8 @@ from typing import Any
 
 from ..errors import InvalidValueError
 from . import limits, validate
+from .address_space import THREAD_NAME, has_room_for_thread
+from .cores import usable_cores
 from .share import current_share
 
 # Seconds for which a fork waits for the threads to leave; idle ones take microseconds.
@@ -29,7 +31,7 @@ def checked_workers(workers: Any) -> int | None:
 
 
 def resolve_workers(workers: int | None) -> int:
-    """The number of threads: `workers`, DIMERC_NUM_THREADS, OMP_NUM_THREADS, or CPU affinity."""
+    """The number of threads: `workers`, DIMERC_NUM_THREADS, OMP_NUM_THREADS, or usable cores."""
     if workers is not None:
         return workers
     if text := os.environ.get("DIMERC_NUM_THREADS", "").strip():
@@ -44,9 +46,7 @@ def resolve_workers(workers: int | None) -> int:
         return int(text)
     if (share := current_share.get()) is not None:
         return share.cores
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_cores()
 
 
 def _is_count(text: str) -> bool:
@@ -169,8 +169,8 @@ class _Pool:
 
     def _grow(self, size: int) -> None:
         with self._growing:
-            while len(self._threads) < size:
-                thread = threading.Thread(target=self._serve, name="dimerc", daemon=True)
+            while len(self._threads) < size and has_room_for_thread(is_helper=True):
+                thread = threading.Thread(target=self._serve, name=THREAD_NAME, daemon=True)
                 try:
                     thread.start()
                 except RuntimeError:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import flint
 
 from .._runtime import validate
+from .._runtime.guards import require_integers
 from ..errors import FloatRangeError, InvalidValueError, LimitError
 from ..exact._balls import is_accurate, precision, precisions
 
@@ -23,9 +24,13 @@ def checked_tau(tau: complex) -> flint.acb:
     return flint.acb(point.real, point.imag)
 
 
-def evaluate(what: str, formula: Callable[[], flint.acb]) -> complex:
-    """The formula's value, at whatever precision that takes. Underflow gives 0."""
+def evaluate(what: str, formula: Callable[[], flint.acb], largest: int = 0) -> complex:
+    """The formula's value, at whatever precision that takes. Underflow gives 0.
+
+    `largest` bounds the integers that the formula squares.
+    """
     for bits in precisions(_MAX_BITS):
+        require_integers(bits + 2 * largest.bit_length(), what)
         with precision(bits):
             ball = formula()
             if ball.abs_upper() < sys.float_info.min:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.guards import require_blas
 from .._runtime.validate import Array
 from ..errors import FloatRangeError, InvalidValueError
 
@@ -29,6 +30,7 @@ def extrapolate(
 
     `widths` descend, and the first of `powers` is the one to get right.
     """
+    require_blas()
 
     def solve(order: int, skip: int = 0) -> _Solution | None:
         """The exact fit on the largest sizes, if there are enough that floats can tell apart."""

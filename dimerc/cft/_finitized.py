@@ -8,6 +8,7 @@ from typing import Any, Literal
 import flint
 
 from .._runtime import limits, validate
+from .._runtime.guards import require_flint, require_integers
 from .._runtime.memory import require_memory
 from ..errors import InvalidValueError
 from ..exact._balls import rational
@@ -58,6 +59,7 @@ class FinitizedPartition:
     @property
     def states(self) -> int:
         """The number of states, which is the exact value at q = qbar = 1."""
+        require_integers(self.sites, "the number of states")
         return int(sum(factor * a.at_one * b.at_one for factor, a, b in self._blocks))
 
     def terms(self) -> dict[tuple[Fraction, Fraction], int]:
@@ -127,7 +129,7 @@ class FinitizedPartition:
         # The exponents fill a grid with a step of 1/4 or more, in a few cosets.
         most = max(upper.length * lower.length for _, upper, lower in self._blocks)
         size = _BYTES_PER_TERM * min(self.states, 4 * most)
-        require_memory(size, f"the list of terms of {self!r}", "evaluate it, or use fewer sites")
+        require_flint(size, f"the list of terms of {self!r}", "evaluate it, or use fewer sites")
         context = flint.fmpz_mpoly_ctx.get(("x", "xbar"), "lex")
 
         @cache

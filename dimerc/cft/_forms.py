@@ -11,6 +11,7 @@ from typing import NamedTuple
 import flint
 
 from .._model.sector import Sector
+from .._runtime.guards import require_flint
 from ..exact import leading, zeros
 from ..exact._balls import rational
 from ._binomial import binomial_row
@@ -43,6 +44,7 @@ class Chiral:
         return int(self.polynomial(1) * (1 + self.sign) ** len(self.powers))
 
     def value(self, log_q: flint.acb) -> flint.acb:
+        _require_coefficients(len(self.polynomial), self.polynomial.height_bits())
         log_x = log_q * rational(self.step)
         value = (log_q * rational(self.lowest)).exp() * flint.acb_poly(self.polynomial)(log_x.exp())
         for power in self.powers:
@@ -50,6 +52,7 @@ class Chiral:
         return value
 
     def terms(self) -> Iterator[tuple[Fraction, int]]:
+        _require_coefficients(self.length, self.polynomial.height_bits() + len(self.powers))
         expanded = self.polynomial
         for power in self.powers:
             expanded = expanded + self.sign * expanded.left_shift(power)
@@ -66,6 +69,16 @@ class Block(NamedTuple):
     lower: Chiral
 
 
+def _polynomial(coefficients: list[int]) -> flint.fmpz_poly:
+    _require_coefficients(len(coefficients), max(coefficients).bit_length())
+    return flint.fmpz_poly(coefficients)
+
+
+def _require_coefficients(count: int, bits: int) -> None:
+    """Room for a few copies of each as an integer, or for one as a complex ball."""
+    require_flint(count * (200 + bits // 2), "this partition function", "use fewer sites")
+
+
 def sector_multiplicities(sites: int, defects: int | None) -> dict[int, int]:
     """How often each l counts: in the whole trace, S_z = ±l makes l > 0 count twice."""
     if defects is not None:
@@ -78,7 +91,7 @@ def sum_form(sites: int, defects: int | None) -> list[Block]:
 
     @cache
     def row(n: int) -> list[flint.fmpz_poly]:
-        return [flint.fmpz_poly(coefficients) for coefficients in binomial_row(n)]
+        return [_polynomial(coefficients) for coefficients in binomial_row(n)]
 
     @cache
     def chiral(n: int, m: int, twice_label: int) -> Chiral:
@@ -115,7 +128,7 @@ def _product(
     factor: Fraction, defects: int, step: Fraction, sign: int, *halves: Sequence[int]
 ) -> Block:
     """For each half-plane, Π (1 + sign q^(step power)) on the ground state of l = `defects`."""
-    lowest, one = _CASIMIR + conformal_weight(defects), flint.fmpz_poly([1])
+    lowest, one = _CASIMIR + conformal_weight(defects), _polynomial([1])
     return Block(factor, *(Chiral(lowest, step, one, powers, sign) for powers in halves))
 
 
@@ -136,5 +149,5 @@ def _tally(counts: Counter[Fraction]) -> Chiral:
     """Weights that go with one weight of the other half differ by multiples of 1/8."""
     first, step = min(counts), Fraction(1, 8)
     powers = range(int((max(counts) - first) / step) + 1)
-    polynomial = flint.fmpz_poly([counts[first + power * step] for power in powers])
+    polynomial = _polynomial([counts[first + power * step] for power in powers])
     return Chiral(_CASIMIR + first, step, polynomial)

@@ -36,7 +36,7 @@ def theta(j: int, n: int, tau: complex) -> complex:
     1.086434811213
     """
     j, n, point = validate.integer("j", j), validate.integer("n", n, 1), checked_tau(tau)
-    return evaluate("theta", lambda: _theta(j, n, point))
+    return evaluate("theta", lambda: _theta(j, n, point), max(abs(j), n))
 
 
 def u1_character(j: int, n: int, tau: complex) -> complex:
@@ -48,7 +48,8 @@ def u1_character(j: int, n: int, tau: complex) -> complex:
     True
     """
     j, n, point = validate.integer("j", j), validate.integer("n", n, 1), checked_tau(tau)
-    return evaluate("the character", lambda: _theta(j, n, point) / point.modular_eta())
+    largest = max(abs(j), n)
+    return evaluate("the character", lambda: _theta(j, n, point) / point.modular_eta(), largest)
 
 
 def character(weight: float | Fraction, tau: complex) -> complex:
@@ -107,7 +108,7 @@ def modular_partition(tau: complex, defects: int | None = None) -> float:
             total = series * (-flint.arb.pi() * point.imag * sector**2 / 8).exp()
         return total / abs(point.modular_eta()) ** 2
 
-    return evaluate("the partition function", formula).real
+    return evaluate("the partition function", formula, sector or 0).real
 
 
 def _theta(j: int, n: int, tau: flint.acb) -> flint.acb:

@@ -8,6 +8,7 @@ import numpy as np
 from .._model.sector import Sector
 from .._model.weights import Weights
 from .._operators.transfer import TransferMatrix
+from .._runtime.guards import require_blas
 from .._runtime.validate import Array
 
 # A product drops factors that are this far, in logarithm, below the largest entry. What it keeps
@@ -145,6 +146,7 @@ class Powers:
         """Sum over the middle state, one shift of the stored starts at a time."""
         total = np.zeros_like(lower)
         factor = np.empty((len(lower), len(upper)), lower.dtype)
+        require_blas(2 * total.nbytes)
         for shift, moved in enumerate(self._moved):
             middles = np.flatnonzero(self._shift == shift)
             if len(middles):

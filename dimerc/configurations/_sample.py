@@ -12,6 +12,7 @@ import numpy as np
 from .._model.sector import Sector
 from .._model.weights import Weights
 from .._runtime import limits, validate
+from .._runtime.guards import require_blas
 from .._runtime.memory import require_memory
 from .._runtime.progress import Progress
 from .._runtime.validate import Array
@@ -144,6 +145,7 @@ def _sectors(sites: int, particles: int | None, name: str) -> list[Sector]:
 
 
 def _require_room(sectors: list[Sector], logs: Array, length: int, size: int) -> None:
+    require_blas()
     faces = length * sectors[0].sites
     # One sample at a time also needs its path, and the indices that bisect it.
     results = size * (faces + _OBJECT_BYTES) + 64 * length + 4 * faces

@@ -10,6 +10,7 @@ import numpy as np
 from flint import fmpq, fmpz
 
 from .._runtime import limits, validate
+from .._runtime.guards import require_integers
 from .._runtime.progress import Progress
 from .._runtime.threads import checked_workers
 from ..errors import InvalidTypeError
@@ -76,6 +77,12 @@ def require_bits(bits: float) -> None:
     limits.require_at_most("bits in the count", math.ceil(bits), limits.MAX_COUNT_BITS, remedy)
 
 
+def power(base: int, exponent: int) -> fmpz:
+    """base^exponent, unless it would not fit in memory."""
+    require_integers(max(exponent, 1) * math.log2(abs(base) or 1), "this count")
+    return fmpz(base) ** exponent
+
+
 class Scaled:
     """Weights as one fraction times coprime integers, for a count of a given degree in them."""
 
@@ -85,10 +92,14 @@ class Scaled:
         divisor = math.gcd(*whole) or 1
         self.integers = tuple(weight // divisor for weight in whole)
         self._degree, self._divisor, self._denominator = degree, divisor, denominator
-        require_bits(degree * math.log2(max(divisor, denominator)))
+        self._bits = degree * math.log2(max(divisor, denominator))
+        require_bits(self._bits)
 
     def restore(self, count: fmpz) -> Exact:
         """Turn the count for `integers` into the count for the original weights."""
+        # Even at degree 0, FLINT copies the bases.
+        bases = max(self._divisor, self._denominator).bit_length()
+        require_integers(count.bit_length() + max(self._bits, bases), "this count")
         count *= fmpz(self._divisor) ** self._degree
         if self._denominator == 1:
             return int(count)

@@ -9,11 +9,12 @@ from flint import fmpz
 from numpy.typing import NDArray
 
 from .._runtime import limits
+from .._runtime.guards import require_integers
 from .._runtime.memory import require_memory
 from .._runtime.threads import run_chunks
 from ._arguments import Options, require_bits
 from ._primes import find_primes
-from ._remainders import confirm, reconstruct
+from ._remainders import BYTES_A_PRIME, confirm, reconstruct
 
 Words: TypeAlias = NDArray[np.uint64]
 Reals: TypeAlias = NDArray[np.float64]
@@ -22,8 +23,6 @@ Reals: TypeAlias = NDArray[np.float64]
 ROUNDING = 1e-14
 
 _PRODUCTS_A_CHUNK = 2**21
-# Nearly all of it in the trees of the reconstruction.
-_BYTES_A_PRIME = 800
 
 
 def evaluate(
@@ -49,7 +48,7 @@ def evaluate(
     )
     needed = math.ceil(bits / 62)
     limits.require_at_most("modular products", products * needed, limits.MAX_COUNT_PRODUCTS, remedy)
-    require_memory(_BYTES_A_PRIME * needed, "this count", "count a smaller lattice")
+    require_memory(BYTES_A_PRIME * needed, "this count", "count a smaller lattice")
 
     primes, roots = find_primes(bits, 1, order=order, workers=options.workers)
     residues = np.empty_like(primes)
@@ -71,6 +70,7 @@ def reduce_weight(weight: int, primes: Words) -> Words:
     """The weight modulo each prime."""
     if weight.bit_length() < 64:
         return (np.int64(weight) % primes.view(np.int64)).view(np.uint64)
+    require_integers(weight.bit_length(), "a weight of this count")
     big = fmpz(weight)
     return np.array([int(big % prime) for prime in primes.tolist()], np.uint64)
 

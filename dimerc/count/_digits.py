@@ -5,6 +5,7 @@ from fractions import Fraction
 from flint import fmpz
 
 from .._runtime import validate
+from .._runtime.guards import require_integers
 from ._arguments import Exact
 
 # FLINT converts this many bits in about 0.1 s; longer numbers are split, to let Ctrl-C through.
@@ -32,7 +33,9 @@ def digits(count: Exact) -> str:
     if isinstance(count, Fraction):
         numerator = digits(count.numerator)
         return numerator if count.denominator == 1 else f"{numerator}/{digits(count.denominator)}"
-    whole = fmpz(validate.integer("count", count))
+    count = validate.integer("count", count)
+    require_integers(count.bit_length(), "writing this count in decimal")
+    whole = fmpz(count)
     return "-" * (whole < 0) + _decimal(abs(whole))
 
 

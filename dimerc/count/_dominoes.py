@@ -13,8 +13,9 @@ from flint import fmpz
 
 from .._kernels import modular
 from .._runtime import validate
+from .._runtime.guards import require_integers
 from . import _closed_form as closed_form
-from ._arguments import Exact, Options, dimer_weights, require_bits, side
+from ._arguments import Exact, Options, dimer_weights, power, require_bits, side
 from ._closed_form import Words
 
 BOUNDARIES = ("open", "cylinder", "torus")
@@ -97,7 +98,7 @@ def aztec(order: int, *, horizontal: Exact = 1, vertical: Exact = 1) -> Exact:
     weights = dimer_weights(2 * pairs, horizontal, vertical)
     h, v = weights.integers
     require_bits(pairs * math.log2(h * h + v * v or 1))
-    return weights.restore(fmpz(h * h + v * v) ** pairs)
+    return weights.restore(power(h * h + v * v, pairs))
 
 
 class _Side(NamedTuple):
@@ -138,7 +139,9 @@ def _tilings(narrow: _Side, long: _Side, options: Options) -> fmpz:
     require_bits(m % 2 * n / 2 * math.log2(abs(long.weight) or 1))
     total = _sum_of_products(products, order, narrow.weight, long.weight, n, options)
     if m % 2:
-        total *= fmpz(long.weight) ** (n // 2) * (2 if long.periodic else 1)
+        chain = power(long.weight, n // 2)
+        require_integers(total.bit_length() + chain.bit_length(), "this count")
+        total *= chain * (2 if long.periodic else 1)
     return total // 2 if len(products) > 1 else total
 
 

@@ -10,6 +10,7 @@ from flint import fmpz
 from numpy.typing import NDArray
 
 from .._kernels import modular
+from .._runtime.guards import require_integers
 from .._runtime.threads import run_chunks
 
 WORD_LIMIT = 2**62
@@ -26,6 +27,7 @@ def find_primes(
     Their product is over twice 2^bits without the last `spare` of them, so the others fix any
     integer of at most that absolute value. The order is even, and is the order of each root.
     """
+    require_integers(order.bit_length(), "this count")
     factors = [int(factor) for factor, _ in fmpz(order).factor()]
     gap = math.log(limit) * math.prod(1 - 1 / factor for factor in factors)
     # One bit is for the sign, and one for rounding in the sum of logarithms.

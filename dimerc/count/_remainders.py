@@ -8,7 +8,11 @@ from collections.abc import Sequence
 
 from flint import fmpz
 
+from .._runtime.guards import require_flint
 from ..errors import DimercError
+
+# Nearly all of it in the trees.
+BYTES_A_PRIME = 800
 
 
 class CheckError(DimercError, RuntimeError):
@@ -17,6 +21,7 @@ class CheckError(DimercError, RuntimeError):
 
 def reconstruct(residues: Sequence[int], primes: Sequence[int]) -> fmpz:
     """Return the integer of least absolute value with these residues, for distinct primes."""
+    require_flint(BYTES_A_PRIME * len(primes), "this count")
     tree = _product_tree(primes)
     modulus = tree[-1][0]
 

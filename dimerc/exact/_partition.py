@@ -9,6 +9,7 @@ import numpy as np
 from .._model.weights import Weights
 from .._runtime import limits, validate
 from .._runtime.floats import ignoring_underflow
+from .._runtime.guards import require_integers
 from .._runtime.progress import Progress
 from ..errors import LimitError
 from ._modes import DIMERS, checked_weights, half_turns
@@ -142,7 +143,10 @@ def _in_balls(rows: int, columns: int, weights: Weights, progress: bool | None) 
     # Z times this power of the common denominator is a Gaussian integer, so a smaller Z is 0.
     denominator = math.lcm(*(part.denominator for part in parts))
     most = min(limits.MAX_BALL_WORK // columns, math.isqrt(limits.MAX_BALL_SQUARES // columns))
+    longest = max(abs(part.numerator) for part in parts).bit_length() + denominator.bit_length()
     for bits in precisions(most):
+        # The tree of products and FLINT's own tables hold a few hundred numbers of this precision.
+        require_integers(longest + 32 * bits, "ln Z in ball arithmetic")
         with precision(bits), Progress(progress, f"ln Z, {bits} bits", 2 * columns, "modes") as bar:
             a_real, a_imag, b_real, b_imag = (flint.arb(rational(part)) for part in parts)
             total = _ball_sum(

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._kernels import slater
 from .._runtime import validate
+from .._runtime.guards import require_blas
 from .._runtime.memory import require_memory
 from .._runtime.progress import Progress
 from .._runtime.threads import checked_workers, run_chunks
@@ -60,6 +61,7 @@ def eigenvector(
         # complements reverses the order of the states.
         holes = orbitals[~occupied].conj() * (-1) ** np.arange(sites)
         sign = (-1) ** int(np.flatnonzero(~occupied).sum())
+        require_blas()
         vector = sign * np.linalg.det(orbitals) * minors(holes, workers, progress)[::-1]
     if sector._is_block:
         vector = np.asarray(sector.project(vector), dtype=np.complex128)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._runtime.cores import allowed_cores, within_quota
 from .._runtime.share import Share
 from .._runtime.validate import Array
 from ._channel import Channel
@@ -40,8 +41,7 @@ class Host:
         self._window: Any = None
         self._stride = 0
 
-        cores = os.cpu_count() or 1
-        mine = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(cores))
+        cores, mine = within_quota(os.cpu_count() or 1), allowed_cores()
         members = self._comm.allgather((channel.rank, mine))
         self._members = [rank for rank, _ in members]
         processes = max(len(members), launched_on_host())

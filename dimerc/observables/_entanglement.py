@@ -11,6 +11,7 @@ from .._model.sector import Sector
 from .._runtime import validate
 from .._runtime.detached import detached
 from .._runtime.floats import ignoring_underflow
+from .._runtime.guards import require_blas
 from .._runtime.memory import require_memory
 from .._runtime.progress import Progress
 from .._runtime.threads import run_chunks
@@ -114,6 +115,7 @@ def _by_block(
             return {k: np.ones(1) for k in shapes}
         # The block, and at worst a copy, a Gram matrix and LAPACK's copy of that.
         size = 4 * state.vector.itemsize * max(map(math.prod, shapes.values()))
+        require_blas()
         require_memory(size, f"the largest Schmidt block at cut = {cut}", "free other vectors")
         for k, shape in shapes.items():
             probabilities[k] = solve(_gather(state, cut, k, shape))
@@ -156,6 +158,7 @@ def _leading_probabilities(block: Array) -> Array:
         if remaining > before / 4 or 4 * _PASS_RANK * (len(parts) + 1) > min(block.shape):
             parts.append(block)
             break
+        require_blas(4 * _PASS_RANK * sum(block.shape) * block.itemsize)
         sketch = generator.standard_normal((block.shape[1], _PASS_RANK))
         basis = np.linalg.qr(block @ sketch)[0]
         parts.append(basis.conj().T @ block)
@@ -178,4 +181,5 @@ def _gram_eigenvalues(matrix: Array) -> Array:
 
 
 def _interruptibly(solve: Callable[[Array], Array], matrix: Array) -> Array:
+    require_blas(2 * matrix.nbytes)
     return detached(lambda: solve(matrix), matrix.size * min(matrix.shape))

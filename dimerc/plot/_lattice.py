@@ -130,7 +130,8 @@ def dimers(covering: Covering | Configuration, ax: Axes | None = None) -> Axes:
     colours = np.array(
         [palette[each.is_horizontal][int(paired[each.row, each.column])] for each in listed]
     )
-    first, second = (np.array([each.ends for each in listed]).reshape(-1, 2, 2) @ (1, 1j)).T
+    x, y = np.array([each.ends for each in listed]).reshape(-1, 2, 2).T
+    first, second = x + 1j * y
     corners = np.array([1 + 0.5j, -1 + 0.5j, -1 - 0.5j, 1 - 0.5j])
     outlines = _xy((first + second)[:, None] / 2 + (second - first)[:, None] * corners)
     is_torus = covering.boundary == "torus"

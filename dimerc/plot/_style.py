@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 
 from .._runtime import validate
+from .._runtime.guards import require_blas
 
 # The palette of Okabe and Ito, whose colours stay apart under the common colour blindnesses.
 BLUE = "#0072B2"
@@ -24,6 +25,7 @@ SERIES = tuple(zip((BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK), "os^Dv<>"
 
 def axes(ax: Axes | None) -> Axes:
     """The caller's Axes, or those of a new pyplot figure."""
+    require_blas()  # Matplotlib inverts its transforms with LAPACK.
     if ax is not None:
         return validate.instance("ax", ax, Axes)
     # pyplot picks a backend and keeps figures, so it is left alone unless a figure is needed.

@@ -6,6 +6,8 @@ import flint
 import numpy as np
 from scipy import sparse
 
+from .._runtime.guards import require_integers
+
 if TYPE_CHECKING:
     from .._operators.base import Csr
 
@@ -20,6 +22,7 @@ def cosine_coordinates(sites: int, count: int) -> "Csr":
     exponents = np.arange(1, count + 1) * np.array([[1], [-1]])
     rows = np.zeros_like(exponents)
     powers = sparse.csr_array(np.ones((1, 1), dtype=np.int64))
+    require_integers(sites.bit_length(), "telling the strip's levels apart")
     for prime, multiplicity in flint.fmpz(2 * sites).factor():
         order = int(prime) ** multiplicity
         powers = sparse.csr_array(sparse.kron(powers, _root_powers(int(prime), order), "csr"))

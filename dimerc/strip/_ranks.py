@@ -15,6 +15,7 @@ from flint import fmpz, fmpz_poly, nmod, nmod_mat, nmod_poly
 from scipy.sparse import csr_array, eye_array
 
 from .._operators.base import Csr
+from .._runtime.guards import require_flint
 from .._runtime.progress import Progress
 
 _POLYNOMIAL_PRIMES_BELOW = 2**61
@@ -29,6 +30,7 @@ def jordan_structure(matrix: Csr, progress: bool | None = None) -> list[tuple[co
 
     The entries are Gaussian integers, and the matrix is similar to its complex conjugate.
     """
+    _require_room(matrix)
     _, factors = _characteristic_polynomial(matrix, progress).factor()
     radical = math.prod((factor for factor, _ in factors), start=fmpz_poly([1]))
     blocks = []
@@ -103,7 +105,14 @@ def _residues(matrix: Csr, prime: int) -> Csr:
 
 def _dense(residues: Csr, prime: int) -> nmod_mat:
     entries = residues.tocoo()
+    triples = np.column_stack([*entries.coords, entries.data]).tolist()
+    _require_room(residues)
     dense = nmod_mat(*residues.shape, prime)
-    for row, column, value in np.column_stack([*entries.coords, entries.data]).tolist():
+    for row, column, value in triples:
         dense[row, column] = value
     return dense
+
+
+def _require_room(matrix: Csr) -> None:
+    """FLINT's work on a dense matrix or on its polynomial peaks at three copies of the matrix."""
+    require_flint(5 * 8 * matrix.shape[0] ** 2, "the method of ranks", 'use the method "fermions"')

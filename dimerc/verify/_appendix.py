@@ -12,6 +12,7 @@ from .._model.sector import Sector
 from .._model.weights import Weights
 from .._operators.transfer import TransferMatrix
 from .._runtime import limits
+from .._runtime.guards import require_blas
 from .._runtime.progress import Progress
 from .._runtime.validate import Array
 from ..algebra._blocks import checked_sector
@@ -41,6 +42,7 @@ def triangular_forms(u: complex) -> Check:
     c, s = cos_sin(u)
     size = max(abs(c), abs(s))
     require_safe(math.prod([size] * 8))
+    require_blas()
     lower, upper = Weights.spectral(u), Weights.spectral(u + math.pi / 2)
     columns = np.einsum("lbrm,LmRt->tblLrR", _face(lower), _face(upper)).reshape(2, 2, 4, 4)
     forms = np.zeros((2, 2, 4, 4), complex)
@@ -145,6 +147,7 @@ def _wrong_entries(first: Array, second: Array, value: Any) -> int:
         while math.gcd(modulus, covered) > 1:
             modulus -= 1
         left, right = (_residues(matrix, modulus).astype(float) for matrix in integers)
+        require_blas(left.nbytes)
         excess = (left @ right).astype(np.int64) - value % modulus * identity
         wrong |= _residues(excess, modulus) != 0
         covered *= modulus

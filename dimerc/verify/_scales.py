@@ -9,6 +9,7 @@ from .._model.angles import cos_sin
 from .._model.sector import Sector
 from .._model.weights import Weights
 from .._operators.base import Operator
+from .._runtime.guards import require_blas
 from .._runtime.validate import Array
 from ._check import Trial
 
@@ -25,6 +26,7 @@ def row_gain(sector: Sector, weights: Weights) -> float:
     the sum of the squared weights of all rows over the number of states: the coefficient of t^d in
     the trace of a product of 2 × 2 matrices on the horizontal edge, with t for a particle below.
     """
+    require_blas()
     a, b, c1, c2 = (abs(value) * abs(value) for value in weights._floats())
     empty, occupied = np.array([[a, 0], [c1, b]]), np.array([[b, c2], [0, a]])
     polynomial = np.zeros((sector.particles + 1, 2, 2))

@@ -170,7 +170,7 @@ def test_a_failed_allocation_raises_memory_error():
     """First the estimate refuses the work; then it is blinded, and the allocation itself fails."""
     program = """
         import resource, sys, numpy as np, dimerc as dc
-        from dimerc._runtime import memory
+        from dimerc._runtime import address_space, memory, procfs
 
         sector = dc.Sector(26)
         T, H = dc.TransferMatrix(sector, workers=1), dc.Hamiltonian(sector, workers=1)
@@ -178,7 +178,7 @@ def test_a_failed_allocation_raises_memory_error():
         calls = [lambda: T.apply(x, out), lambda: H @ x, H.tocsr, sector.states,
                  lambda: dc.eigensolve(H), dc.Sector(36, momentum=0).states]
         limits = resource.getrlimit(resource.RLIMIT_AS)
-        used = 1024 * memory._field(memory._PROC / "self/status", "VmSize:")
+        used = 1024 * procfs.field(procfs.PROC / "self/status", "VmSize:")
         resource.setrlimit(resource.RLIMIT_AS, (used + 30 * 2**20, limits[1]))
         for _ in range(2):
             for call in calls:
@@ -186,7 +186,7 @@ def test_a_failed_allocation_raises_memory_error():
                     call()
                 except MemoryError as error:
                     print(isinstance(error, dc.DimercError))
-            memory._address_space_headroom = memory._system_headroom = lambda: 2**40
+            address_space.room_for_arrays = memory._system_headroom = lambda: 2**40
             memory._cgroup_headrooms = lambda: [2**40]
         resource.setrlimit(resource.RLIMIT_AS, limits)
         print(H.apply(x, out)[0])

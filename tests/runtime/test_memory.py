@@ -1,4 +1,4 @@
-"""Free memory, read from mock /proc and control-group trees."""
+"""Free memory and cores, read from mock /proc and control-group trees."""
 
 import os
 import sys
@@ -6,15 +6,15 @@ import sys
 import pytest
 
 import dimerc as dc
-from dimerc._runtime import memory
+from dimerc._runtime import cores, memory, procfs, threads
 
 HOST = 1024 * 10**6
 
 
 @pytest.fixture
 def machine(tmp_path, monkeypatch):
-    monkeypatch.setattr(memory, "_PROC", tmp_path / "proc")
-    monkeypatch.setattr(memory, "_CGROUP", tmp_path / "groups")
+    monkeypatch.setattr(procfs, "PROC", tmp_path / "proc")
+    monkeypatch.setattr(procfs, "CGROUP", tmp_path / "groups")
 
     def write(files):
         for name, text in files.items():
@@ -22,11 +22,13 @@ def machine(tmp_path, monkeypatch):
             (tmp_path / name).write_bytes(text if isinstance(text, bytes) else f"{text}\n".encode())
 
     write({"proc/meminfo": "MemTotal: 9000000 kB\nMemFree: 5 kB\nMemAvailable:   1000000 kB"})
-    return write
+    cores._quotas.cache_clear()
+    yield write
+    cores._quotas.cache_clear()
 
 
-def v2(folder, limit, used, stat=""):
-    files = {"memory.max": limit, "memory.current": used, "memory.stat": stat}
+def v2(folder, limit, used, stat="", high="max"):
+    files = {"memory.max": limit, "memory.high": high, "memory.current": used, "memory.stat": stat}
     return {f"groups/{folder}/{name}": text for name, text in files.items()}
 
 
@@ -45,6 +47,10 @@ TREES = {
     "another job's limit": ("0::/job", v2("other", 9000, 10), HOST),
     "cached files": ("0::/", v2(".", 9000, 9000, "anon 7\ninactive_file 30\nactive_file 200"), 230),
     "over the limit": ("0::/", v2(".", 9000, 9500), 0),
+    "a throttle alone": ("0::/job", v2("job", "max", 500, high=7000), 6500),
+    "a throttle below the limit": ("0::/", v2(".", 9000, 500, "active_file 20", high=7000), 6520),
+    "a throttle above the limit": ("0::/", v2(".", 9000, 500, high=9900), 8500),
+    "a parent's throttle": ("0::/a/b", v2("a", "max", 50, high=70) | v2("a/b", 9000, 10), 20),
     "version 1": (
         "5:cpu,cpuacct:/other\n4:memory:/job\n0::/",
         v1("job", 9000, 500, "inactive_file 1\ntotal_inactive_file 30") | v1("other", 10, 1),
@@ -61,6 +67,36 @@ def test_control_groups(machine, name):
     groups, files, expected = TREES[name]
     machine(files | ({"proc/self/cgroup": groups} if groups else {}))
     assert memory.available_memory() == expected
+
+
+def cfs(folder, quota):
+    files = {"cpu.cfs_quota_us": quota, "cpu.cfs_period_us": 100000}
+    return {f"groups/cpu/{folder}/{name}": text for name, text in files.items()}
+
+
+QUOTAS = {
+    "no groups": ("", {}, 48),
+    "no quota": ("0::/", {"groups/cpu.max": "max 100000"}, 48),
+    "a container": ("0::/", {"groups/cpu.max": "200000 100000"}, 2),
+    "part of a core": ("0::/", {"groups/cpu.max": "10000 100000"}, 1),
+    "a core and a half": ("0::/", {"groups/cpu.max": "75000 50000"}, 2),
+    "more than the host has": ("0::/", {"groups/cpu.max": "9900000 100000"}, 48),
+    "a tighter parent": ("0::/a/b", {"groups/a/cpu.max": "3 1", "groups/a/b/cpu.max": "5 1"}, 3),
+    "another job's quota": ("0::/a", {"groups/b/cpu.max": "100000 100000"}, 48),
+    "version 1": ("4:cpuset:/b\n3:cpu,cpuacct:/a", cfs("a", 400000) | cfs("b", 100000), 4),
+    "version 1 without a quota": ("3:cpu:/", cfs(".", -1), 48),
+    "version 1 mounted at the group": ("3:cpu,cpuacct:/docker/abc", cfs(".", 300000), 3),
+}
+
+
+@pytest.mark.parametrize("name", QUOTAS)
+def test_a_cpu_quota_lowers_the_default_number_of_threads(machine, monkeypatch, name):
+    groups, files, expected = QUOTAS[name]
+    machine(files | {"proc/self/cgroup": groups})
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(48)), raising=False)
+    for variable in ("DIMERC_NUM_THREADS", "OMP_NUM_THREADS"):
+        monkeypatch.delenv(variable, raising=False)
+    assert (threads.resolve_workers(None), threads.resolve_workers(7)) == (expected, 7)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dimerc as dc
-from dimerc._runtime import threads
+from dimerc._runtime import cores, threads
 from dimerc._runtime.detached import detached
 from dimerc._runtime.threads import resolve_workers, run_chunks
 
@@ -115,6 +115,7 @@ def test_the_default_number_of_workers(monkeypatch, ours, openmp, expected):
     monkeypatch.setenv("DIMERC_NUM_THREADS", ours)
     monkeypatch.setenv("OMP_NUM_THREADS", openmp)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(7)), raising=False)
+    monkeypatch.setattr(cores, "_quotas", list)
     assert (resolve_workers(None), resolve_workers(2)) == (expected, 2)
 
 
