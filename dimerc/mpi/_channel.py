@@ -34,10 +34,18 @@ class Channel:
         self._mpi = mpi
         self.rank: int = comm.rank
         self.ranks: int = comm.size
-        self.comm, request = comm.Idup()
         # A request keeps its buffers alive, so one that is interrupted must stay here.
-        self._requests = [request]
-        self.wait()
+        self._requests: list[Any] = []
+        try:
+            self.comm, request = comm.Idup()
+        except NotImplementedError:
+            # MS-MPI has only the blocking call, so the wait for the others is done at a barrier.
+            self.add(comm.Ibarrier())
+            self.wait()
+            self.comm = comm.Dup()
+        else:
+            self.add(request)
+            self.wait()
 
     def add(self, request: Any) -> None:
         """Count a request on another communicator among the posted transfers."""

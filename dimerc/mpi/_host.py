@@ -4,6 +4,7 @@ import os
 import shutil
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from .._runtime.cores import allowed_cores, within_quota
 from .._runtime.share import Share
 from .._runtime.validate import Array
 from ._channel import Channel
-from ._launch import launched_on_host
+from ._environment import launched_on_host
 
 # Bytes a rank. Common memory outlives the operator that asked for it, so it is kept small.
 _MOST_IN_COMMON = 2**27
@@ -38,6 +39,9 @@ class Host:
     def __init__(self, mpi: Any, channel: Channel) -> None:
         self._mpi, self.channel = mpi, channel
         self._comm = _neighbours(mpi, channel.comm)
+        # A window that is refused must raise, whatever handler the program has chosen.
+        self._comm.Set_errhandler(mpi.ERRORS_RETURN)
+        self._has_windows = True
         self._window: Any = None
         self._stride = 0
 
@@ -51,7 +55,7 @@ class Host:
     def scratch(self, private: Array) -> Scratch:
         """Room like `private` in common memory, which saves two copies of all that passes there."""
         origins = np.full(self.channel.ranks, -1, np.int64)
-        if len(self._members) > 1 and self._reserve(private.nbytes):
+        if len(self._members) > 1 and self._has_windows and self._reserve(private.nbytes):
             origins[self._members] = (
                 np.arange(len(self._members)) * self._stride // private.itemsize
             )
@@ -61,10 +65,8 @@ class Host:
         return Scratch(private, origins, self.channel.wait)
 
     def _reserve(self, size: int) -> bool:
-        needs = np.array([size, -_free_common_memory()], np.int64)
-        self.channel.add(self._comm.Iallreduce(self._mpi.IN_PLACE, needs, self._mpi.MAX))
-        self.channel.wait()
-        stride = -(-max(1, int(needs[0])) // _CACHE_LINE) * _CACHE_LINE
+        needs = self._greatest(size, -_free_common_memory())
+        stride = -(-max(1, needs[0]) // _CACHE_LINE) * _CACHE_LINE
         if stride > _MOST_IN_COMMON:
             return False
         if stride > self._stride:
@@ -72,12 +74,38 @@ class Host:
             if 2 * stride * len(self._members) > -needs[1]:
                 return False
             self._free_window()
-            # The first rank holds it all, so that one array reaches every part.
-            total = stride * len(self._members) if self._comm.rank == 0 else 0
-            self._window = self._mpi.Win.Allocate_shared(total, comm=self._comm)
-            self._window.Lock_all(self._mpi.MODE_NOCHECK)
+            self._window = self._new_window(stride * len(self._members))
+            self._has_windows = self._window is not None
             self._stride = stride
-        return True
+        return self._has_windows
+
+    def _new_window(self, size: int) -> Any:
+        """A locked window, or None on all the ranks if any is refused it.
+
+        Of Open MPI 4's one-sided components only sm has such windows, and many sites pick another.
+        """
+        window, is_usable = None, False
+        with suppress(self._mpi.Exception, NotImplementedError):
+            # The first rank holds it all, so that one array reaches every part.
+            mine = size if self._comm.rank == 0 else 0
+            window = self._mpi.Win.Allocate_shared(mine, comm=self._comm)
+            window.Set_errhandler(self._mpi.ERRORS_RETURN)
+            is_usable = len(window.Shared_query(0)[0]) >= size
+        any_missing, any_unusable = self._greatest(window is None, not is_usable)
+        if window is None or any_missing:
+            return None  # Freeing takes every rank, so a window that only some have is left.
+        if any_unusable:
+            window.Free()
+            return None
+        window.Lock_all(self._mpi.MODE_NOCHECK)
+        return window
+
+    def _greatest(self, *values: int) -> list[int]:
+        """The maximum of each value over the ranks of this host."""
+        array = np.array(values, np.int64)
+        self.channel.add(self._comm.Iallreduce(self._mpi.IN_PLACE, array, self._mpi.MAX))
+        self.channel.wait()
+        return [int(value) for value in array]
 
     def _settle(self) -> None:
         self._window.Sync()

@@ -2,14 +2,13 @@
 
 import json
 import re
-import subprocess
 import sys
 import textwrap
 from pathlib import Path
 
 import numpy as np
 import pytest
-from mpi_launch import TIME_OUT, find_mpiexec, launch
+from mpi_launch import alone, launch
 
 import dimerc as dc
 
@@ -126,14 +125,12 @@ def test_the_scripts_in_the_manual_run():
 
 
 def test_a_launcher_of_another_library_is_noticed():
-    find_mpiexec()
     # No launcher at all stands in for one whose protocol the library does not speak.
     code = (
         "from mpi4py import MPI; import os; os.environ['PMI_SIZE'] = '4'\n"
         "from dimerc._cli.main import main; raise SystemExit(main())"
     )
-    command = [sys.executable, "-c", code, "spectrum", "--sites", "4", "--mpi"]
-    job = subprocess.run(command, capture_output=True, text=True, timeout=TIME_OUT)
+    job = alone("-c", code, "spectrum", "--sites", 4, "--mpi")
     assert job.returncode == 2
     assert "4 processes were launched, but MPI sees each alone" in job.stderr
 
