@@ -24,8 +24,9 @@ DERIVATIVE_TOLERANCE = 1e-10
 
 # Short enough for the temporaries of a comparison to stay in cache.
 _CHUNK = 2**15
-# The probe, both sides, a product under way, and the sweep's workspace.
-_VECTORS = 7
+# The probe, both sides, a product under way, and the sweep's workspace. A real check needs more
+# than half of that, since its witness is complex.
+_COMPLEX_VECTORS, _REAL_VECTORS = 7, 10
 # Norms in this range can be squared.
 _SAFE_SCALES = (1e-130, 1e130)
 _SINE_RANGE = 1e3
@@ -41,7 +42,8 @@ class Check:
         The function of `dimerc.verify` that made it.
     residual
         ``|left - right|`` divided by the size of the terms that enter, which is what rounding is
-        proportional to. The worst, if the identity has several instances.
+        proportional to. The worst, if the identity has several instances. If an operator is
+        further than that from its own definition, and beyond rounding, it is that distance.
     tolerance
         The largest residual that passes.
     right_side
@@ -75,7 +77,8 @@ class Trial:
 
     def __init__(self, sector: Sector, seed: int, workers: int | None, is_complex: bool) -> None:
         self.sector, self.workers = checked_sector(sector), checked_workers(workers)
-        self.generator = np.random.default_rng(validate.integer("seed", seed, 0))
+        self.seed = validate.integer("seed", seed, 0)
+        self.generator = np.random.default_rng(self.seed)
         require_room(sector, is_complex)
         if not sector.dim:
             raise InvalidValueError(f"{sector} has no states, so there is nothing to check")
@@ -143,6 +146,17 @@ class Trial:
         scale = max(gain * self.length, self.norm(image)) * self.norm(y) / math.sqrt(len(y))
         self._residuals.append(abs(difference) / scale)
 
+    def record_fault(self, distance: float) -> None:
+        """Note an operator's distance from its definition. Mere rounding is no part of a result."""
+        if not distance <= TOLERANCE:
+            self._residuals.append(distance)
+
+    def confirm_block(self, operator: Operator, plain: Operator, gain: float) -> None:
+        """Record how far an operator on the block is from the plain sector's."""
+        expected = self.sector.project(self.share(plain) @ self.sector.expand(self.x))
+        _, norm, difference = self._norms(self.product(operator), expected, 1)
+        self.record_fault(difference / max(gain * self.length, norm))
+
     def _norms(self, left: Array, right: Array, factor: complex) -> list[float]:
         """Of left, factor * right and their difference, in one pass and with no BLAS threads."""
         squares = np.zeros((-(-len(left) // _CHUNK), 3))
@@ -172,7 +186,7 @@ def _overlap(real: Array, vector: Array) -> complex:
 
 def require_room(sector: Sector, is_complex: bool) -> None:
     states = math.comb(sector.sites, sector.particles)
-    size = _VECTORS * (16 if is_complex else 8) * states
+    size = (16 * _COMPLEX_VECTORS if is_complex else 8 * _REAL_VECTORS) * states
     require_memory(size, f"a check on {sector}", "use fewer sites or fewer particles")
 
 

@@ -15,6 +15,8 @@ from .._runtime.validate import Array
 from ..algebra._blocks import checked_sector, refuse_block
 from ..errors import InvalidValueError
 from ._check import Check, Trial, angle, checked_crossing, require_room, require_safe
+from ._scales import weight_slack
+from ._witness import Witness
 
 # A creator or annihilator, yet to be given its sector.
 Ladder = Callable[[Sector], Operator]
@@ -46,6 +48,7 @@ def anticommutation(sector: Sector, *, seed: int = 0, workers: int | None = None
     trial = Trial(sector, seed, workers, is_complex=False)
     first, second = (v / np.linalg.norm(v) for v in trial.generator.normal(size=(2, sites)))
     last = sites - 1
+    _confirm_ladders(trial)
 
     def pair(outer: Ladder, inner: Ladder, step: int) -> Array:
         """outer inner x, where `inner` adds `step` particles."""
@@ -93,6 +96,10 @@ def temperley_lieb(
     e = [algebra.temperley_lieb(sector, j, crossing, workers=workers) for j in bonds]
     gain = 2 * math.cosh(crossing.imag)
     trial = Trial(sector, seed, workers, is_complex=True)
+    witness = Witness(trial)
+    for j in bonds:
+        witness.generators(e[j], gain, crossing, bonds[j : j + 1])
+    del witness
     for j in bonds:
         once = trial.product(e[j], slot=0)
         twice = trial.product(e[j], e[j], slot=1)
@@ -139,7 +146,7 @@ def yang_baxter(
     bonds = _bonds("yang_baxter", sector, 3)
     gain = _face_gain(crossing, u, v, u + v)
     trial = Trial(sector, seed, workers, is_complex=True)
-    face = partial(algebra.face, sector, crossing=crossing, workers=workers)
+    face = _confirmed_faces(trial, crossing, u, v, u + v)
     for j in bonds:
         k = (j + 1) % sector.sites
         left = trial.product(face(j, u), face(k, u + v), face(j, v), slot=0)
@@ -165,11 +172,35 @@ def local_inversion(
     gain = _face_gain(crossing, u, -u)
     ratio = cos_sin(u)[1] / cos_sin(crossing)[1]
     trial = Trial(sector, seed, workers, is_complex=True)
-    face = partial(algebra.face, sector, crossing=crossing, workers=workers)
+    face = _confirmed_faces(trial, crossing, u, -u)
     for j in bonds:
         left = trial.product(face(j, u), face(j, -u), slot=0)
         trial.compare(left, trial.x, gain, 1 - ratio * ratio)
     return trial.result("local_inversion", u=u, crossing=crossing)
+
+
+def _confirmed_faces(
+    trial: Trial, crossing: complex, *parameters: complex
+) -> Callable[[int, complex], Operator]:
+    """X_j(u) as a function of j and u, once each has been compared with its definition."""
+    face = partial(algebra.face, trial.sector, crossing=crossing, workers=trial.workers)
+    witness = Witness(trial)
+    for u in parameters:
+        a, b, _, _ = Weights.spectral(u, crossing)._floats()
+        gain = _face_gain(crossing, u) * weight_slack(1, crossing)
+        for j in range(trial.sector.sites):
+            witness.generators(face(j, u), gain, crossing, range(j, j + 1), a, b)
+    return face
+
+
+def _confirm_ladders(trial: Trial) -> None:
+    """The fermions of single sites, which kill half the states and so hide each other's faults."""
+    sites, particles, witness = trial.sector.sites, trial.sector.particles, Witness(trial)
+    for fewer in range(max(0, particles - 1), min(particles + 1, sites)):
+        lower, upper = (Sector(sites, d, twist=trial.sector.twist) for d in (fewer, fewer + 1))
+        for j in sorted({0, sites - 1}):
+            up = algebra.create(lower, j=j, workers=trial.workers)
+            witness.ladders(j, up, algebra.annihilate(upper, j=j, workers=trial.workers), fewer)
 
 
 def _bonds(name: str, sector: Sector, least: int) -> range:

@@ -13,6 +13,7 @@ from .._operators.transfer import TransferMatrix
 from ..errors import InvalidValueError
 from ._check import DERIVATIVE_TOLERANCE, Check, Trial, angle, any_complex, checked_crossing
 from ._scales import derivative_at_zero, row_gain
+from ._witness import Witness
 
 # At Im u = ±25, T(u) is within e^-50 of its limit.
 _BRAID_HEIGHT = 25
@@ -181,10 +182,15 @@ def braid_limits(sector: Sector, *, seed: int = 0, workers: int | None = None) -
 def _row(
     trial: Trial, u: complex, crossing: complex = math.pi / 2, rho: complex | None = None
 ) -> tuple[Operator, float]:
-    """T(u), and the size of its terms."""
+    """T(u), once it has been compared with its definition, and the size of its terms."""
     weights = Weights.spectral(u, crossing, _normalisation(u, crossing) if rho is None else rho)
     operator = TransferMatrix(trial.sector, weights, workers=trial.workers)
-    return operator, row_gain(trial.sector, weights)
+    plain, gain = operator, row_gain(trial.sector, weights)
+    if trial.sector._is_block:
+        plain = TransferMatrix(trial.sector._plain, weights, workers=trial.workers)
+        trial.confirm_block(operator, plain, gain)
+    Witness(trial).row(plain, gain, weights)
+    return operator, gain
 
 
 def _normalisation(u: complex, crossing: complex) -> float:

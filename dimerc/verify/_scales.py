@@ -39,6 +39,11 @@ def row_gain(sector: Sector, weights: Weights) -> float:
         return math.sqrt(np.trace(polynomial[-1]) / math.comb(sector.sites, sector.particles))
 
 
+def weight_slack(faces: int, crossing: complex) -> float:
+    """How much a product of faces can magnify rounding: each has sin(λ-u), divided by sin λ."""
+    return max(1, faces / (400 * abs(cos_sin(crossing)[1])))
+
+
 def derivative_at_zero(
     trial: Trial, operator: Callable[[float], Operator], faces: int, crossing: complex
 ) -> Array:

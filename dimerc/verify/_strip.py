@@ -10,7 +10,8 @@ from .._operators.base import Operator
 from .._runtime.validate import Array
 from ..errors import InvalidValueError
 from ._check import DERIVATIVE_TOLERANCE, Check, Trial, angle, checked_crossing, require_safe
-from ._scales import derivative_at_zero, row_gain
+from ._scales import derivative_at_zero, row_gain, weight_slack
+from ._witness import Witness
 
 # Away from π/2, D is divided by 2 cos λ. Below this, the rounding that is so magnified could hide
 # a wrong operator.
@@ -35,11 +36,11 @@ def strip_inversion(
     rows = [_DoubleRow(sector, w, math.pi / 2, workers) for w in (u, u + math.pi / 2)]
     trial = Trial(sector, seed, workers, is_complex=True)
     rows[0].probe(trial)
-    left = rows[0].after(rows[1], trial)
     # The quotient as a geometric sum, which has no pole at u = π/4.
     cos, sin = cos_sin(u)
     root = sum(cos ** (2 * k) * sin ** (2 * (sector.sites - 1 - k)) for k in range(sector.sites))
-    trial.compare(left, trial.x, rows[0].gain * rows[1].gain, root * root)
+    trial.compare(rows[0].after(rows[1], trial), trial.x, rows[0].gain * rows[1].gain, root * root)
+    _confirm(trial, *rows)
     return trial.result("strip_inversion", u=u)
 
 
@@ -59,8 +60,8 @@ def strip_commutation(
     u, v, crossing = angle("u", u), angle("v", v), _strip_crossing(crossing)
     first, second = (_DoubleRow(sector, w, crossing, workers) for w in (u, v))
     trial = Trial(sector, seed, workers, is_complex=True)
-    left, right = first.after(second, trial), second.after(first, trial)
-    trial.compare(left, right, first.gain * second.gain)
+    trial.compare(first.after(second, trial), second.after(first, trial), first.gain * second.gain)
+    _confirm(trial, first, second)
     return trial.result("strip_commutation", u=u, v=v, crossing=crossing)
 
 
@@ -82,6 +83,13 @@ def strip_derivative(
     identity, hamiltonian = row(0), strip.Hamiltonian(sector, crossing, workers=workers)
     trial = Trial(sector, seed, workers, is_complex=True)
     pole = 0 if is_free_fermion(crossing) else 1 / (2 * cos)
+    # Near the pole the identity's scale is far above that of these two.
+    witness = Witness(trial)
+    witness.generators(identity, 1, crossing, range(0), a=1)
+    witness.generators(
+        hamiltonian, math.cosh(crossing.imag), crossing, range(sector.sites - 1), b=-1
+    )
+    del witness
     trial.compare(trial.product(identity), trial.x, 1 + abs(pole))
     right = derivative_at_zero(trial, row, 2 * sector.sites, crossing)
     right *= -sin / 2
@@ -96,13 +104,17 @@ class _DoubleRow:
 
     def __init__(self, sector: Sector, u: complex, crossing: complex, workers: int | None) -> None:
         self.operator = strip.TransferMatrix(sector, u, crossing, workers=workers)
-        cos, sin = cos_sin(u)
-        divisor = (
-            max(1, abs(2 * sin * cos))
-            if is_free_fermion(crossing)
-            else abs(2 * cos_sin(crossing)[0])
-        )
-        single = row_gain(sector, Weights.spectral(u, crossing))
+        self.u, self.crossing = u, crossing
+        weights = Weights.spectral(u, crossing)
+        if is_free_fermion(crossing):
+            cos, sin = cos_sin(u)
+            divisor = max(1, abs(2 * sin * cos))
+        else:
+            # Before the division D is about β + 2ab, which is small too near u = 0 and u = λ.
+            a, b, _, _ = weights._floats()
+            beta = abs(2 * cos_sin(crossing)[0])
+            divisor = beta / min(1, beta + abs(2 * a * b))
+        single = row_gain(sector, weights)
         self.gain = require_safe(single * single * math.cosh(crossing.imag) / divisor)
 
     def probe(self, trial: Trial) -> Array:
@@ -116,6 +128,17 @@ class _DoubleRow:
     def after(self, other: "_DoubleRow", trial: Trial) -> Array:
         """D(u) D(u') x."""
         return trial.share(self.operator).apply(other.probe(trial))
+
+
+def _confirm(trial: Trial, *rows: _DoubleRow) -> None:
+    witness, sector = Witness(trial), trial.sector
+    for row in rows:
+        is_free = is_free_fermion(row.crossing)
+        gain = row.gain * weight_slack(2 * sector.sites, row.crossing)
+        if is_free and sector.dim == 1 and sector.sites % 2 == 0:
+            # Here D has one power of sin 2u fewer than its terms, and is found without them.
+            gain /= max(1, abs(cos_sin(2 * row.u)[1]))
+        witness.double_row(row.operator, gain, row.u, row.crossing, is_free)
 
 
 def is_free_fermion(crossing: complex) -> bool:
