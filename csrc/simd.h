@@ -12,7 +12,8 @@
 
 #include "platform.h"
 
-#if defined(DC_AVX2) && defined(__GNUC__)
+/* clang-cl poses as MSVC and hides __GNUC__, but still needs the attribute. */
+#if defined(DC_AVX2) && (defined(__GNUC__) || defined(__clang__))
 #define DC_TARGET __attribute__((target("avx2,fma,popcnt")))
 #else
 #define DC_TARGET
@@ -22,6 +23,13 @@
 #ifdef DC_AVX2
 
 #include <immintrin.h>
+#if defined(__clang__) && defined(_MSC_VER)
+/* There immintrin.h leaves out what the command line has not enabled. The order matters. */
+#include <smmintrin.h>
+#include <avxintrin.h>
+#include <avx2intrin.h>
+#include <fmaintrin.h>
+#endif
 #define DC_NAME(name) name##_avx2
 #define DC_LANES 4
 typedef __m256d dc_vec;

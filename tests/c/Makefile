@@ -18,8 +18,19 @@ FLAGS := -std=c11 -Wall -Wextra -Wpedantic -Wvla -Werror -I../../csrc -MMD -MP
 OBJECTS := $(notdir $(patsubst %.c,%.o,$(wildcard ../../csrc/*.c *.c)))
 vpath %.c ../../csrc
 
-.PHONY: all $(VARIANTS)
-all: $(VARIANTS)
+.PHONY: all clang-cl $(VARIANTS)
+all: $(VARIANTS) clang-cl
+
+# Clang posing as MSVC, as far as its code generation, which is where intrinsics are refused.
+# The host's C library stands in for that of Windows. Strict and read first, it spares int64_t.
+CLANG_CL := clang --driver-mode=cl --target=x86_64-pc-windows-msvc /std:c11 /W3 /WX /c \
+	/clang:-ffreestanding -Xclang -emit-llvm-only -Xclang -disable-llvm-passes \
+	-imsvc/usr/include -imsvc/usr/include/$(shell gcc -print-multiarch) -D__STRICT_ANSI__ /FImath.h
+
+clang-cl:
+	@for file in ../../csrc/*.c; do $(CLANG_CL) -- $$file || exit; done
+	@echo 'int main(void) { return dc_has_avx2(); }' | $(CLANG_CL) /FI../../csrc/platform.h /Tc-
+	@echo 'clang-cl: compiled'
 
 define rules
 $(1): $(BUILD)/$(1)/driver
