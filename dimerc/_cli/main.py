@@ -8,7 +8,7 @@ import pkgutil
 import re
 import sys
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -91,5 +91,8 @@ def _drop_output() -> None:
 
 
 def _fail(message: str, status: int) -> int:
-    print("dimerc:", " ".join(message.split()), file=sys.stderr)
+    # Without standard error, print would write among the results.
+    if sys.stderr is not None:
+        with suppress(OSError, ValueError):
+            print("dimerc:", " ".join(message.split()), file=sys.stderr)
     return status

@@ -91,12 +91,12 @@ class Sector:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __repr__(self) -> str:
-        words = [str(self.sites), str(self.particles)]
+        words = [validate.printable(self.sites), validate.printable(self.particles)]
         if self.twist:
             words.append(f"twist={self.twist!r}")
         for name in ("momentum", "reflection", "flip"):
             if (value := getattr(self, name)) is not None:
-                words.append(f"{name}={value}")
+                words.append(f"{name}={validate.printable(value)}")
         return f"Sector({', '.join(words)})"
 
     @property
@@ -106,12 +106,12 @@ class Sector:
 
     @property
     def sz(self) -> int:
-        """The magnetisation S_z = N - 2d."""
+        """N - 2d: the sum of σ^z, which is twice the usual S_z of spins 1/2."""
         return self.sites - 2 * self.particles
 
     @property
     def defects(self) -> int:
-        """The number of defects l = |S_z|."""
+        """The number of defects l = |N - 2d|."""
         return abs(self.sz)
 
     @property

@@ -52,6 +52,10 @@ class Weights:
         a, b, c1, c2 = map(validate.number, _LABELS, self._values)
         vars(self).update(a=a, b=b, c1=c1, c2=c2)
 
+    def __repr__(self) -> str:
+        a, b, c1, c2 = map(validate.printable, self._values)
+        return f"{type(self).__qualname__}(a={a}, b={b}, c1={c1}, c2={c2})"
+
     @classmethod
     def spectral(
         cls, u: complex, crossing: complex = math.pi / 2, rho: complex = 1, gauge: complex = 1

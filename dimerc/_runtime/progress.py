@@ -44,8 +44,10 @@ class Progress:
 
     def _open(self) -> None:
         self._due = None
+        # tqdm measures any stream but sys.stderr itself only if the width is dynamic.
+        style = {"leave": False, "miniters": 1, "dynamic_ncols": True}
         self._bar = _bar_type()(
-            initial=self._done, file=sys.stderr, leave=False, miniters=1, **self._options
+            initial=self._done, file=_Expendable(sys.stderr), **style, **self._options
         )
 
     def __enter__(self) -> Self:
@@ -59,6 +61,31 @@ class Progress:
     ) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+class _Expendable:
+    """A stream that falls silent at its first failure: a bar is not worth the work it shows."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream, self._has_failed = stream, False
+
+    def write(self, text: str) -> None:
+        self._attempt("write", text)
+
+    def flush(self) -> None:
+        self._attempt("flush")
+
+    def _attempt(self, method: str, *arguments: str) -> None:
+        try:
+            if not self._has_failed and hasattr(self._stream, method):
+                getattr(self._stream, method)(*arguments)
+        except TimeoutError:
+            raise  # From the caller's signal handler.
+        except (OSError, ValueError):
+            self._has_failed = True
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 @cache
@@ -84,5 +111,5 @@ if hasattr(os, "register_at_fork"):
 def _on_terminal() -> bool:
     try:
         return sys.stderr.isatty()
-    except (AttributeError, ValueError):
+    except (AttributeError, OSError, ValueError):
         return False

@@ -38,6 +38,14 @@ def brief(value: object) -> str:
     return _Brief().repr(value.item() if isinstance(value, np.generic) else value)
 
 
+def printable(value: object) -> str:
+    """The repr of a number, or `brief` if Python refuses to write so many digits."""
+    try:
+        return repr(value)
+    except ValueError:
+        return brief(value)
+
+
 def integer(name: str, value: Any, minimum: int | None = None, maximum: int | None = None) -> int:
     """A Python int within the bounds. NumPy integers pass; floats and booleans do not."""
     try:

@@ -25,7 +25,9 @@ def torus(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Exact:
-    """Count the dimer coverings of the rotated torus, with their weights.
+    """Count dimers on the torus rotated by 45°; the usual one is ``dominoes(..., "torus")``.
+
+    The lattice has 2 M N sites, and each covering counts with its weight.
 
     For M rows and N columns of faces, A = (h - v w)^M and B = (v + h w)^M, the sector of d
     particles contributes the coefficient of t^d in Π (A + t B) over the roots of w^N = (-1)^(d-1).

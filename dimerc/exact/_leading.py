@@ -78,9 +78,10 @@ def leading(sector: Sector, weights: Weights = DIMERS, k: int = 1) -> list[Level
 
 
 def lowest(sector: Sector, k: int = 1) -> list[Level]:
-    """The k lowest levels of the Hamiltonian at Δ = 0, ascending, without listing the rest.
+    """The k lowest levels of H at Δ = 0: read `.energy`, since `.value` is T's eigenvalue.
 
-    Sectors and errors are as for `leading`. The levels' `value` is that of `Weights.dimers()`.
+    They ascend, and are found without listing the rest. Sectors and errors are as for `leading`.
+    The levels' `value` is that of `Weights.dimers()`.
 
     Examples
     --------

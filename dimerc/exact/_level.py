@@ -63,7 +63,9 @@ class Level(Filling):
 
     @property
     def value(self) -> complex:
-        """The transfer matrix's eigenvalue, Π (b + a w) over filled modes times Π (a - b w).
+        """The transfer matrix's eigenvalue, even for a level from `lowest`; H's is `energy`.
+
+        It is Π (b + a w) over the filled modes, times Π (a - b w) over the others.
 
         Raises
         ------

@@ -1,7 +1,11 @@
 """The first levels of the strip at crossing π/2, at any size."""
 
 import math
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 
@@ -15,6 +19,9 @@ from ..exact._order import TIE, descending_order
 from ..exact._subsets import SubsetSearch, Swap, take_with_ties
 from ._factors import log_factors
 from ._modes import cosines, open_sector
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +49,9 @@ class Level(Filling):
 
     @property
     def value(self) -> complex:
-        """The eigenvalue of the normalised D(u): a float for real u.
+        """The eigenvalue of the normalised D(u), even for a level from `lowest`; H's is `energy`.
+
+        It is a float for real u.
 
         Raises
         ------
@@ -65,10 +74,29 @@ class Level(Filling):
         )
 
 
-def leading(sector: Sector, u: complex = math.pi / 4, k: int = 1) -> list[Level]:
-    """The k levels of D(u) with the largest moduli, without listing the rest.
+def _warning_if_u_looks_like_k(function: Callable[_P, _T]) -> Callable[_P, _T]:
+    """Only a wrapper can tell ``leading(sector, 3)`` from ``leading(sector, u=3)``."""
 
-    The cost is O(N log N + k log k), and nothing overflows.
+    @wraps(function)
+    def warning(*args: _P.args, **kwargs: _P.kwargs) -> _T:
+        result = function(*args, **kwargs)
+        if len(args) == 2 and not kwargs and isinstance(u := args[1], int | np.integer) and u > 0:
+            shown = validate.brief(u)
+            warnings.warn(
+                f"strip.leading(sector, {shown}) gives one level at u = {shown}; write k={shown} "
+                f"for that many levels, or u={shown} if that is meant",
+                stacklevel=2,
+            )
+        return result
+
+    return warning
+
+
+@_warning_if_u_looks_like_k
+def leading(sector: Sector, u: complex = math.pi / 4, k: int = 1) -> list[Level]:
+    """The k levels of D(u) with the largest moduli; unlike in `lowest`, u comes before k.
+
+    The rest are not listed. The cost is O(N log N + k log k), and nothing overflows.
 
     Parameters
     ----------
@@ -84,6 +112,11 @@ def leading(sector: Sector, u: complex = math.pi / 4, k: int = 1) -> list[Level]
     list of Level
         In the order of `eigenvalues`. If the k-th modulus ties with more than 2k + 1024 further
         ones, the tied levels are picked from only that many.
+
+    Warns
+    -----
+    UserWarning
+        If `u` is a positive integer given by position, with no `k`, as in ``leading(sector, 3)``.
 
     Examples
     --------
@@ -108,7 +141,7 @@ def leading(sector: Sector, u: complex = math.pi / 4, k: int = 1) -> list[Level]
 
 
 def lowest(sector: Sector, k: int = 1) -> list[Level]:
-    """The k lowest levels of the Hamiltonian, ascending; their `value` is that at u = π/4.
+    """The k lowest levels of H, ascending: read `.energy`, since `.value` is that of D(π/4).
 
     Examples
     --------

@@ -25,9 +25,8 @@ def open_sector(sector: Any) -> Sector:
         reason = "has unlike ends, which both reflection and flip exchange"
     else:
         return checked
-    raise InvalidValueError(
-        f"the strip {reason}; use Sector({checked.sites}, {checked.particles}), not {checked}"
-    )
+    plain = Sector(checked.sites, checked.particles)
+    raise InvalidValueError(f"the strip {reason}; use {plain}, not {checked}")
 
 
 def cosines(sites: int) -> Array:

@@ -1,3 +1,4 @@
+import errno
 import io
 import sys
 
@@ -51,6 +52,53 @@ def test_without_standard_error(monkeypatch, show):
     with Progress(show, "sweeping") as bar:
         bar.advance()
     assert bar._bar is None
+
+
+class Failing(Terminal):
+    """It fails with `code` once it has taken so many writes."""
+
+    def __init__(self, code, writes):
+        super().__init__()
+        self.code, self.writes = code, writes
+
+    def write(self, text):
+        self.writes -= 1
+        if self.writes < 0:
+            raise OSError(self.code, "gone")
+        return super().write(text)
+
+
+@pytest.mark.parametrize("show", [None, True])
+@pytest.mark.parametrize("writes", [0, 1])
+@pytest.mark.parametrize("code", [errno.EPIPE, errno.EBADF, errno.ENOSPC])
+def test_work_outlives_a_failing_standard_error(monkeypatch, code, writes, show):
+    monkeypatch.setattr(sys, "stderr", Failing(code, writes))
+    monkeypatch.setattr(progress, "_PATIENCE", -1)
+    assert dc.count.torus(2, 2, progress=show) == 24
+    assert sys.stderr.writes == -1
+
+
+@pytest.mark.parametrize("name", ["stderr", "stdout"])
+def test_work_outlives_a_closed_stream(monkeypatch, name):
+    with open("stream.txt", "w") as stream:
+        monkeypatch.setattr(sys, name, stream)
+        with Progress(True, "sweeping", 2) as bar:
+            stream.close()
+            bar.advance()
+    assert dc.count.torus(2, 2, progress=True) == 24
+
+
+def test_a_timeout_that_strikes_in_a_write_is_passed_on(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", Failing(errno.ETIMEDOUT, 0))
+    with pytest.raises(TimeoutError):
+        progress._Expendable(sys.stderr).write("50%")
+
+
+def test_the_command_keeps_its_status_and_its_output_without_standard_error(run, monkeypatch):
+    for stream in (None, Failing(errno.EPIPE, 0)):
+        monkeypatch.setattr(sys, "stderr", stream)
+        assert run("count", 2, 2, "--progress")[:2] == (0, "24\n")
+        assert run("count", 2, -2)[:2] == (2, "")
 
 
 @pytest.mark.parametrize("show", ["yes", 1, np.ones(2)], ids=repr)

@@ -1,6 +1,7 @@
 """Count dimer coverings or six-vertex configurations exactly.
 
-By default, the dimers on a rotated torus of ROWS x COLUMNS faces. Every digit is printed.
+By default, the dimers on a torus of ROWS x COLUMNS faces, rotated by 45 degrees; the usual torus
+is --dominoes --boundary torus. Every digit is printed.
 """
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
