@@ -94,7 +94,7 @@ LONG = {
     "checks": lambda: dc.verify.everything(22),
     "levels": lambda: dc.exact.leading(dc.Sector(1000), k=10**6),
     "q-binomial": lambda: dc.cft.q_binomial(1000, 500),
-    "ranks": lambda: dc.strip.jordan_blocks(dc.Sector(12), method="ranks"),
+    "ranks": lambda: dc.strip.jordan_blocks(dc.Sector(11), method="ranks"),
     "sampling": lambda: dc.configurations.sample_torus(14, 14),
     "block basis": lambda: dc.Sector(32, momentum=0).states(),
 }
