@@ -170,13 +170,14 @@ def test_a_failed_allocation_raises_memory_error():
     """First the estimate refuses the work; then it is blinded, and the allocation itself fails."""
     program = """
         import resource, sys, numpy as np, dimerc as dc
-        from dimerc._runtime import address_space, memory, procfs
+        from dimerc._runtime import address_space, guards, memory, procfs
 
         sector = dc.Sector(26)
         T, H = dc.TransferMatrix(sector, workers=1), dc.Hamiltonian(sector, workers=1)
         x, out = np.ones(sector.dim), np.empty(sector.dim)
         calls = [lambda: T.apply(x, out), lambda: H @ x, H.tocsr, sector.states,
                  lambda: dc.eigensolve(H), dc.Sector(36, momentum=0).states]
+        guards.require_blas()
         limits = resource.getrlimit(resource.RLIMIT_AS)
         used = 1024 * procfs.field(procfs.PROC / "self/status", "VmSize:")
         resource.setrlimit(resource.RLIMIT_AS, (used + 30 * 2**20, limits[1]))
