@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from .._runtime.validate import Array
 from .vectors import Vector, VectorAlgebra
@@ -31,8 +32,9 @@ class Basis:
         self.vectors: list[Vector] = []
         self.matrix: Array = np.zeros((0, 0), algebra.dtype)
         self.locked = 0
-        # Bounds on the overlaps of the last two vectors with each of the others.
-        self.drift: Array = np.zeros((2, 0))
+        # Bounds on the entries of V^H V - 1, and on its Frobenius norm, which rotations keep.
+        self.drift: Array = np.zeros((0, 0))
+        self.drift_norm = 0.0
         self._spare: list[Vector] = []
 
     @property
@@ -56,7 +58,7 @@ class Basis:
         if length:
             self.vectors.append(start)
             self.matrix = _padded(self.matrix, 1, 0)
-            self.drift = np.zeros((2, self.locked))
+            self.drift, self.drift_norm = np.full((self.locked + 1,) * 2, 8 * _EPSILON), 0.0
         return length
 
     def extend(
@@ -71,7 +73,6 @@ class Basis:
         multiply(self.vectors[j], image := self.take())
         if noise is None:
             column, length = orthonormalise(self.algebra, image, self.vectors, slack=slack)
-            self.drift = np.full((2, j + 1), slack)
         else:
             column, length = self._hermitian_column(image, noise)
         self.matrix = _padded(self.matrix, 1, 1)
@@ -81,40 +82,46 @@ class Basis:
 
     def _hermitian_column(self, image: Vector, noise: float) -> tuple[Array, float]:
         """Simon's recurrence for the loss of orthogonality, in moduli, says when to restore it."""
-        j, locked, (before, last) = len(self.vectors) - 1, self.locked, self.drift
+        j, locked, drift = len(self.vectors) - 1, self.locked, self.drift
         column = np.zeros(j + 1, self.matrix.dtype)
         near = [*(np.flatnonzero(self.matrix[j, locked:]) + locked).tolist(), j]
         column[near], length = _remove(self.algebra, image, [self.vectors[i] for i in near])
-        if not length:
-            return column, 0.0
-        shifted = np.abs(self.matrix[:j] - column[j] * np.eye(j))
-        rounding = _EPSILON * max(np.abs(self.matrix).max(initial=0), np.abs(column).max(), length)
-        drift = last @ shifted + before * np.abs(column[:j]).sum() + rounding
-        drift[:locked] += noise
-        drift = np.append(drift, rounding) / length
+        new = np.zeros(j + 1)
+        if length:
+            size = max(np.abs(self.matrix).max(initial=0), np.abs(column).max(), length)
+            new[:j] = drift[j] @ np.abs(self.matrix - column[j] * np.eye(j + 1, j))
+            new += drift[:, :j] @ np.abs(column[:j]) + 4 * _EPSILON * size
+            new[:locked] += noise
+            new /= length
         # Two vectors in a row must be cleaned, or the second inherits the drift at once.
-        unclean = np.append(before > 1e3 * last + 1e-13, False)
-        if drift.max() > _DRIFT:
-            unclean |= drift > _DRIFT * _SELECT
-        if len(chosen := np.flatnonzero(unclean)):
-            terms = [self.vectors[i] for i in chosen]
-            more, shrink = _remove(self.algebra, image, terms, _DRIFT * _SELECT)
+        unclean = drift[j - 1] > 1e3 * drift[j] + 1e-13
+        if new.max() > _DRIFT:
+            unclean |= new > _DRIFT * _SELECT
+        for _ in range(_MOST_PASSES):
+            if not (length and len(chosen := np.flatnonzero(unclean))):
+                break
+            more, shrink = _remove(self.algebra, image, [self.vectors[i] for i in chosen])
             column[chosen] += length * more
             length *= shrink
-            drift[chosen] = _EPSILON + _DRIFT * np.abs(more).max()
-        self.drift = np.array([np.append(last, _EPSILON), drift])
+            new[chosen] = 0
+            new = (new + drift[:, chosen] @ np.abs(more) + _EPSILON) / (shrink or 1)
+            unclean = (new > _DRIFT * _SELECT) & (new.max() > _DRIFT / 10)
+        self.drift = _padded(drift, 1, 1)
+        self.drift[-1] = self.drift[:, -1] = np.append(new, 8 * _EPSILON)
+        self.drift_norm = math.hypot(self.drift_norm, math.sqrt(2) * float(np.linalg.norm(new)))
         return column, length
 
     def restart(self, rotation: Array, triangle: Array) -> None:
         """Cut the run back to ``V rotation``, an invariant subspace of H, and the last vector."""
         locked, count = self.locked, rotation.shape[1]
+        if len(self.drift) == len(self.vectors):
+            mixing = block_diag(np.eye(locked), np.abs(rotation), 1)
+            self.drift = np.minimum(mixing.T @ self.drift @ mixing, self.drift_norm + 8 * _EPSILON)
         last_row = self.matrix[-1, locked:] @ rotation
         self.matrix = _padded(self._compress(rotation, triangle), 1, 0)
         self.matrix[-1, locked:] = last_row
         self.vectors.insert(locked + count, self.vectors.pop())
         self._truncate(locked + count + 1)
-        inherited = np.append(self.drift[1, :locked], self.drift[1, locked:] @ np.abs(rotation))
-        self.drift = np.array([np.full(locked + count, _DRIFT), inherited])
 
     def lock(self, rotation: Array, triangle: Array) -> None:
         """End the run, and lock ``V rotation``, whose residuals must be negligible."""
@@ -176,7 +183,7 @@ def _remove(
             return coefficients, 0.0
         if np.abs(sums[:-1]).max(initial=0) <= slack * new_length:
             break
-    if abs(new_length - 1) > max(32 * _EPSILON, 1e-13 * (slack > 1e-12)):
+    if abs(new_length - 1) > 32 * _EPSILON:
         algebra.update(vector, 1 / new_length)
         beta *= new_length
     return coefficients, beta

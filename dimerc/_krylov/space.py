@@ -1,5 +1,6 @@
 """Where the entries of a vector live: the solver's only view of other processes."""
 
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,10 @@ class VectorSpace:
 
     def agree(self, settings: dict[str, Any]) -> None:
         """Refuse, on every process, settings that are not the same on all."""
+
+    def together(self) -> AbstractContextManager[None]:
+        """A block whose failure on one process is raised on all."""
+        return nullcontext()
 
     def sum(self, values: Array) -> Array:
         """Add a float64 or complex128 array over the processes; all get the same bits."""

@@ -33,6 +33,8 @@ from .request import Request
 # In place of a method's name: the file holds the result, or only the blocks solved so far.
 FINISHED, BETWEEN_BLOCKS = "finished", "between-blocks"
 
+_LONG = 10**4299
+
 # Seconds between two checkpoints: short at first, then a tenth of the run so far up to ten
 # minutes, but never so short that writing takes over a twentieth of the time.
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.1, 600.0
@@ -237,7 +239,8 @@ def _from_version_1(archive: Archive, problem: Problem) -> Entries:
         "locked_matrix": np.diag(square.diagonal()) if problem.hermitian else square,
         "residual": np.linalg.norm(archive.array("leaks")),
         "blur": 0.0,
-        "drift": np.full((2, max(count - 1, 0)), 1e-8),
+        "drift": np.full((count, count), 1e-9),
+        "drift_norm": 1e-9,
         "has_second": False,
     }
 
@@ -254,6 +257,8 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, complex):
         return {"real": value.real, "imag": value.imag}
+    if isinstance(value, int | Fraction) and max(abs(value.numerator), value.denominator) > _LONG:
+        return f"{value.numerator:#x}/{value.denominator:#x}"  # Python refuses it in decimal.
     if isinstance(value, Fraction):
         return str(value)
     return value if isinstance(value, int | float | str | None) else repr(value)

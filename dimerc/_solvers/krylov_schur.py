@@ -355,6 +355,7 @@ class KrylovSchur:
             "blur": self.locked.blur,
             "matrix": basis.matrix,
             "drift": basis.drift,
+            "drift_norm": basis.drift_norm,
             "restarts": self._restarts,
             "discarded": self._discarded,
             "log_norms": self._log_norms,
@@ -375,5 +376,6 @@ class KrylovSchur:
         )
         self.locked.blur, self._restarts = float(read("blur")), int(read("restarts"))
         basis.matrix, basis.drift = read("matrix"), read("drift")
+        basis.drift_norm = float(read("drift_norm"))
         self._discarded, self._log_norms = read("discarded"), float(read("log_norms"))
         basis.vectors = [read(f"vector{i}") for i in range(int(read("vector_count")))]

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._operators.contract import Solvable
 from .._runtime import limits, validate
+from .._runtime.guards import require_blas
 from .._runtime.validate import Array
 from ..errors import InvalidTypeError, InvalidValueError
 from .eigenpairs import Eigenpairs
@@ -47,6 +48,8 @@ def checked_request(
     near: Any = None,
     left: Any = False,
 ) -> Request:
+    with operator._space.together():
+        require_blas()
     k, size = validate.integer("k", k, 1), operator._space.size
     if k > size:
         remedy = "choose another block" if size == 0 else "ask for fewer levels"
@@ -106,7 +109,8 @@ def checked_start(start: Any, operator: Solvable) -> list[Array]:
     if isinstance(start, Eigenpairs) and (start := start.vectors) is None:
         raise InvalidValueError("start holds no vectors; solve for it with vectors=True")
     space = operator._space
-    block = validate.vectors("start", start, space.local_size)
+    with space.together():
+        block = validate.vectors("start", start, space.local_size)
     columns = list(block.T) if block.ndim == 2 else [block]
     space.agree({"the columns of start": len(columns)})
     if space.anywhere(not all(np.isfinite(column).all() for column in columns)):

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._model.sector import Sector
 from .._operators.base import Operator
 from .._runtime import validate
+from .._runtime.guards import require_blas
 from .._runtime.validate import Array
 from ..errors import InvalidValueError
 from ._blocks import checked_sector, refuse_block, restricted
@@ -193,6 +194,7 @@ def _require_symmetries(sector: Sector, matrix: Array) -> None:
     """Refuse a matrix whose bilinear changes under one of the block's symmetries."""
     if not sector._is_block or sector.particles in (0, sector.sites):
         return  # A single state has nowhere to go.
+    require_blas()
     images = {}
     if sector.momentum is not None:
         shift = np.roll(np.eye(sector.sites, dtype=complex), 1, axis=0)

@@ -1,5 +1,6 @@
 """The eigensolver's view of vectors that are split over ranks."""
 
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,9 @@ class SplitSpace(VectorSpace):
 
     def agree(self, settings: dict[str, Any]) -> None:
         self._team.agree("a solve", settings)
+
+    def together(self) -> AbstractContextManager[None]:
+        return self._team.reporting_errors()
 
     def sum(self, values: Array) -> Array:
         return self._reduced(np.array(values, order="C"), "SUM")

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from .._runtime import validate
+from .._runtime.guards import require_blas
 from .._solvers import Spectrum
 from ..cft._fit import CASIMIR, checked_series, energies_of
 from ..cft._fit import fit as fit_level
@@ -122,6 +123,7 @@ def finite_size_fit(
     used = slice(len(powers) + 1)
     inverse = np.linspace(0, 1 / widths[-1], 200)
     basis = (widths[used][-1] / widths[used, None]) ** powers
+    require_blas()
     amplitudes = np.linalg.lstsq(basis, estimates[used] - fit.c_eff.value, rcond=None)[0]
     curve = fit.c_eff.value + (widths[used][-1] * inverse[:, None]) ** powers @ amplitudes
 
