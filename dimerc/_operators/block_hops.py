@@ -51,7 +51,7 @@ class BlockHops(Engine):
     """H in a block, or with `conjugate` its complex conjugate."""
 
     assembles_quickly = True
-    cost = 14
+    cost = 25
 
     def __init__(self, group: Group, delta: float, conjugate: bool) -> None:
         self._group, self._delta, self._conjugate = group, delta, conjugate

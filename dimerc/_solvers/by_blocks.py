@@ -1,8 +1,8 @@
 """The first levels of an operator, one symmetry block at a time.
 
 Once k levels are known, the k-th is a ceiling for the later blocks. Most of them have nothing below
-it, which a short search shows. A block is first asked for a few levels, and for more only if the
-last of those still counts.
+it, which a short search shows. A few Lanczos steps in the likeliest blocks guess that ceiling
+beforehand. A block is first asked for a few levels, and for more only if the last still counts.
 """
 
 import dataclasses
@@ -10,7 +10,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
 
+from .._krylov.recurrences import tridiagonal
 from .._model.sector import Sector
 from .._operators.contract import Solvable
 from .._runtime.validate import Array
@@ -21,6 +23,9 @@ from .plan import MemoryEstimate, Planner
 from .problem import Meter, Problem
 from .request import Request, checked_start
 from .symmetries import Level, levels_of, mirror_of
+
+# The guess looks at this share of the blocks, for so many steps, if they have at least this size.
+_LIKELY, _GUESSING_STEPS, _WORTH_A_GUESS = 0.4, 22, 1000
 
 
 class Blocks:
@@ -34,9 +39,7 @@ class Blocks:
         for block in found:
             if block not in self.mirrors.values():
                 self.mirrors[block] = mirror_of(operator, block)
-        self._share = min(
-            request.k, 1 + math.ceil(request.k / len(found)) + (request.near is not None)
-        )
+        self._share = min(request.k, 2 + math.ceil(request.k / len(found)))
 
     def operator(self, block: Sector) -> Solvable:
         operator = self._operator._in_block(block)
@@ -74,6 +77,8 @@ class Search:
         self._sectors = list(blocks.mirrors)
         self.levels: list[Level] = []
         self.norm = 0.0
+        # A key below which k levels should lie. It is withdrawn if they do not.
+        self._guess = math.inf
         self._counts = np.zeros(len(self._sectors), np.int64)
         # Of each block that gave all that it was asked for, its last level; else NaN.
         self._lasts = np.full(len(self._sectors), np.nan, complex)
@@ -92,6 +97,8 @@ class Search:
         planner.require_fit(planner.best())
         if file and file.found:
             self._restore()
+        else:
+            self._guess = self._guessed_ceiling()
         while (index := self._next()) is not None:
             job.meter.stage = f"block {index + 1} of {len(self._sectors)}, "
             if file:
@@ -102,6 +109,27 @@ class Search:
         if file and file.found is None:
             file.carried = self._entries()
             file.save_carried()
+
+    def _guessed_ceiling(self) -> float:
+        """Each Ritz value of a short run has a level of its own on the wanted side of it."""
+        request, keys = self._request, []
+        likely = self._sectors[: math.ceil(_LIKELY * len(self._sectors))]
+        if request.which not in ("lowest", "highest") or len(likely) < 3:
+            return math.inf
+        for block in likely:
+            problem = Problem(
+                self._blocks.operator(block), self._blocks.request(block), self._job.meter
+            )
+            if not problem.hermitian or block.dim < _WORTH_A_GUESS:
+                continue
+            if Planner(problem, self._job.max_memory).best().estimate.stored:
+                problem.engine = problem.engine.stored(problem.given.workers)
+            start = problem.algebra.random(request.seed, 2**32 + 2)
+            diagonal, below = tridiagonal(problem.multiply, problem.algebra, start, _GUESSING_STEPS)
+            values = eigvalsh_tridiagonal(diagonal, below[:-1]) * problem.unit
+            self.norm = max(self.norm, float(np.abs(values).max()))
+            keys += self._order.key(values).tolist() * (2 if self._blocks.mirrors[block] else 1)
+        return sorted(keys)[request.k - 1] if len(keys) >= request.k else math.inf
 
     def _next(self) -> int | None:
         """A block that has not been solved, or else one whose next level may count."""
@@ -114,6 +142,9 @@ class Search:
                 return int(index)
             if np.abs(more[self._order.sort(more, self._tie)[:k]] - values).max() > 2 * self._tie:
                 return int(index)
+        if len(values) < k and math.isfinite(self._guess):
+            self._guess, self._counts[:] = math.inf, 0
+            return 0
         return None
 
     def _solve(self, index: int, starts: Callable[[Sector], list[Array]]) -> None:
@@ -121,16 +152,16 @@ class Search:
         operator = blocks.operator(block)
         # On a second visit the ceiling is all but final, so it alone need limit the search.
         request = blocks.request(block, min(4 * int(self._counts[index]), k))
-        ceiling = math.inf
+        ceiling = self._guess
         if len(self.levels) == k and operator._traits.normal and self._order.which == request.which:
-            ceiling = float(self._order.key(np.array(self.levels[-1].value))) + 2 * self._tie
+            ceiling = min(ceiling, float(self._order.key(np.array(self.levels[-1].value))))
         mirror = blocks.mirrors[block]
         others = [level for level in self.levels if level.sector not in (block, mirror)]
         held = sum(level.vector.nbytes for level in self.levels if level.vector is not None)
         columns = starts(block)
         start = checked_start(np.transpose(columns), operator) if columns else []
         try:
-            result = self._job.solve(operator, request, start, ceiling, held)
+            result = self._job.solve(operator, request, start, ceiling + 2 * self._tie, held)
         except ConvergenceError as error:
             raise ConvergenceError(f"in {block}, {error}", error.partial) from None
         self.norm = max(self.norm, result.norm)
@@ -140,6 +171,9 @@ class Search:
             self._lasts[index] = result.values[self._order.sort(result.values, self._tie)[-1]]
         # A copy of a column does not keep the others alive.
         new = [x if x.vector is None else x._replace(vector=x.vector.copy()) for x in new]
+        # LAPACK ignores the ceiling, and other blocks were not searched beyond it.
+        limit = ceiling + 4 * self._tie
+        new = [level for level in new if self._order.key(np.array(level.value)) <= limit]
         levels = others + new + [level.mirrored(mirror) for level in new if mirror]
         self.levels = self._sorted(levels)[:k]
 
@@ -161,6 +195,7 @@ class Search:
         solved = [opposites[x.sector] if x.is_mirrored else x.sector for x in levels]
         entries = {
             "blocks_norm": np.array(self.norm),
+            "blocks_guess": np.array(self._guess),
             "blocks_counts": self._counts.copy(),
             "blocks_lasts": self._lasts.copy(),
             "levels_values": np.array([level.value for level in levels], complex),
@@ -177,7 +212,7 @@ class Search:
         assert self._job.file is not None
         with self._job.file.opened() as archive:
             read = archive.array
-            self.norm = float(read("blocks_norm"))
+            self.norm, self._guess = float(read("blocks_norm")), float(read("blocks_guess"))
             self._counts[:], self._lasts[:] = read("blocks_counts"), read("blocks_lasts")
             names = ("values", "errors", "residuals", "defective", "blocks", "mirrored")
             rows = zip(*(read(f"levels_{name}").tolist() for name in names), strict=True)

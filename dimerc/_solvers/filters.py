@@ -22,8 +22,8 @@ from .problem import Problem
 _FLOOR = 1.1
 # Rounding is relative to the greatest image, so that is kept below about this.
 _GREATEST = 1e3
-# The image of a level at the centre of an interior filter.
-_PEAK = 2.5
+# The image at the centre of an interior filter, and its floor. A low peak saves products.
+_PEAK, _PEAK_FLOOR = 1.35, 1.03
 _HIGHEST_DEGREE = 11
 
 # An interior polynomial is of so high a degree that no level may lie outside its bounds. After this
@@ -108,13 +108,16 @@ class EndFilter(Filter):
         return Order("largest" if self.order.which == "largest" else "highest")
 
     def apply(self, problem: Problem, work: list[Vector], x: Vector, out: Vector) -> None:
-        slope = -2 * self.sign / (self.far - self.cut)
-        shift = self.order.centre + self.sign * (self.cut + self.far) / 2
-
-        def step(source: Vector, target: Vector, scale: float, beta: float) -> None:
-            problem.multiply(source, target, scale * slope, shift, beta)
-
-        chebyshev(step, problem.algebra, self.degree, x, out, work[0])
+        # At so low a degree its factors serve as well as the recurrence, and need no copy of x.
+        radius = self.sign * (self.far - self.cut) / 2
+        middle = self.order.centre + self.sign * (self.cut + self.far) / 2
+        roots = np.cos((np.arange(self.degree // 2) + 0.5) * math.pi / self.degree).tolist()
+        # Small and large roots take turns, so that no partial product grows much.
+        roots = [roots.pop(-(i % 2)) for i in range(len(roots))]
+        problem.multiply(x, out, -1 / radius, middle)
+        for root in roots:
+            problem.multiply(out, work[0], 2 / radius, middle + root * radius)
+            problem.multiply(work[0], out, 2 / radius, middle - root * radius)
 
     def images(self, values: Array) -> Array:
         signs = np.sign(values) if self.order.which == "largest" else 1
@@ -166,7 +169,7 @@ class PeakFilter(Filter):
 
     @property
     def reach(self) -> float:  # type: ignore[override]
-        return float(self._distances(np.array([_FLOOR]))[0]) - 2 * self._offset
+        return float(self._distances(np.array([_PEAK_FLOOR]))[0]) - 2 * self._offset
 
     @property
     def image_order(self) -> Order:
@@ -198,15 +201,15 @@ class PeakFilter(Filter):
         return None
 
     def keys(self, images: Array) -> Array:
-        distances = self._distances(np.maximum(images.real, _FLOOR))
-        return np.where(images.real < _FLOOR, np.inf, distances + self._offset)
+        distances = self._distances(np.maximum(images.real, _PEAK_FLOOR))
+        return np.where(images.real < _PEAK_FLOOR, np.inf, distances + self._offset)
 
     def image_key(self, key: float) -> float:
         # Twice the offset, so that the rounding of the images decides nothing.
         return -float(self._images(np.array([max(key, 0) + 2 * self._offset]))[0])
 
     def gains(self, images: Array) -> Array:
-        return np.asarray(self.far / 2 / (np.maximum(images.real, _FLOOR) - 1))
+        return np.asarray(self.far / 2 / (np.maximum(images.real, _PEAK_FLOOR) - 1))
 
     def widened(self) -> Filter:
         return replace(self, cut=2 * self.cut, far=max(self.far, 4 * self.cut))
@@ -253,7 +256,7 @@ def choose_filter(problem: Problem, capacity: int) -> Filter:
     if degree <= 1 and not interior:
         return Filter(problem.order)
     start = problem.algebra.random(problem.request.seed, 2**32)
-    steps = _INTERIOR_SURVEY if interior else min(12 + problem.k + problem.k // 4, 40)
+    steps = _INTERIOR_SURVEY if interior else min(9 + 3 * problem.k // 2, 40)
     diagonal, below = tridiagonal(problem.multiply, problem.algebra, start, steps)
     nodes, vectors = eigh_tridiagonal(diagonal, below[:-1], check_finite=False)
     counts, residuals = problem.size * vectors[0] ** 2, below[-1] * np.abs(vectors[-1])

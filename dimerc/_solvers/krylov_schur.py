@@ -37,8 +37,9 @@ _NON_NORMAL_TARGET = 45
 # Restarts without an end of the round, after which the basis is doubled if memory allows.
 _PATIENCE = {True: 60, False: 15}
 
-# The share of the unwanted Schur vectors that a restart keeps.
-_KEPT = {True: 0.3, False: 0.5}
+# The share of the unwanted Schur vectors that a restart keeps: at an end of a real spectrum,
+# and in the harder cases.
+_KEPT_AT_AN_END, _KEPT = 0.3, 0.5
 
 # Factoring a small matrix of order m costs as much as a step in about this times m³ dimensions.
 _LOOK_COST = 20
@@ -301,7 +302,9 @@ class KrylovSchur:
         if (stalled or active < wanted + 6) and self.capacity < self._most:
             self.capacity, self._restarts = min(2 * self.capacity, self._most), 1
             return
-        keep = min(wanted + int((active - wanted + 1) * _KEPT[self.problem.hermitian]), active - 1)
+        is_easy = self.problem.hermitian and self.problem.order.which != "near"
+        share = _KEPT_AT_AN_END if is_easy else _KEPT
+        keep = min(wanted + int((active - wanted + 1) * share), active - 1)
         if form.splits_pair(keep):
             keep += 1 if keep + 1 < active else -1
         self.basis.restart(*form.leading(keep))
