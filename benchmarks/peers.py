@@ -25,3 +25,13 @@ def quspin_xx(sites: int, *, symmetric: bool = False):
 def quspin_ground_energy(sites: int, *, symmetric: bool = False) -> float:
     """From nothing, with the vector."""
     return quspin_xx(sites, symmetric=symmetric).eigsh(k=1, which="SA", tol=1e-10)[0][0]
+
+
+def quspin_heisenberg_levels(sites: int, k: int):
+    """The lowest of dimerc's ring at Δ = -1, from nothing, with the vectors."""
+    basis = spin_basis_general(sites, Nup=sites // 2, pauli=0)
+    hops, exchange = ([[value, j, (j + 1) % sites] for j in range(sites)] for value in (-1.0, 2.0))
+    unchecked = {"check_herm": False, "check_pcon": False, "check_symm": False}
+    terms = [["+-", hops], ["-+", hops], ["zz", exchange]]
+    matrix = hamiltonian(terms, [], basis=basis, dtype=np.float64, **unchecked)
+    return np.sort(matrix.eigsh(k=k, which="SA", tol=1e-10)[0]) - sites / 2

@@ -109,9 +109,9 @@ class Operator(_LinearOperator, Solvable):
 
     def _in_block(self, block: Sector) -> Self | None:
         # A transpose or a conjugate in block k is that of the operator in the opposite block.
-        turned = self._is_conjugate and self.sector.momentum is None
-        source = block._opposite if turned else block
-        if source is None:
+        # One that was taken within a complex block is in a basis that no sector names.
+        source = block._opposite if self._is_conjugate else block
+        if source is None or (source != block and self.sector.momentum is not None):
             return None
         try:
             operator = self._remade(source)

@@ -325,7 +325,7 @@ class KrylovSchur:
         self.finished = (last and not more) or self.basis.locked == problem.size
         if source != GIVEN:
             self._source = RANDOM
-        elif not len(new):
+        elif not (more and len(new)) or self.rounds >= len(problem.starts):
             self._source = self._cold_source()
 
     def _lock_the_best(self) -> None:

@@ -12,6 +12,7 @@ from .._krylov.space import piece_name
 from .._model.sector import Sector
 from .._runtime import validate
 from .._runtime.memory import require_memory
+from .._runtime.validate import Array
 from .._solvers import Eigenpairs
 from .._solvers.archive import EIGENPAIRS, Archive, checked_path, read_archive
 from ..errors import FileFormatError, InvalidValueError
@@ -86,7 +87,7 @@ class _Saved:
     def read(self, rows: range, rank: int, ranks: int) -> Eigenpairs:
         """The result with these rows of its vectors, as the piece of one rank."""
         first = bisect_right(range(self.ranks), rows.start, lo=1, key=self._offset) - 1
-        vectors = None
+        joined: dict[str, Array] = {}
         for source in range(first, self.ranks):
             start, stop = self._offset(source), self._offset(source + 1)
             piece = Eigenpairs.load(path := piece_name(self._path, source))
@@ -94,22 +95,31 @@ class _Saved:
                 break
             if len(piece.vectors) != stop - start or (source == 0 and start):
                 raise FileFormatError(f"{path} does not meet the pieces beside it; restore it")
-            if vectors is None:
-                size = len(rows) * len(piece) * piece.vectors.itemsize
-                require_memory(size, "the vectors", "load them with a distributed operator")
-                vectors = np.empty((len(rows), len(piece)), piece.vectors.dtype, order="F")
             low, high = max(start, rows.start), min(stop, rows.stop)
-            vectors[low - rows.start : high - rows.start] = piece.vectors[
-                low - start : high - start
-            ]
-            piece = dataclasses.replace(piece, vectors=None)
+            for name, block in (("vectors", piece.vectors), ("left_vectors", piece.left_vectors)):
+                if block is None:
+                    continue
+                if name not in joined:
+                    size = len(rows) * len(piece) * block.itemsize
+                    require_memory(size, "the vectors", "load them with a distributed operator")
+                    joined[name] = np.empty((len(rows), len(piece)), block.dtype, order="F")
+                joined[name][low - rows.start : high - rows.start] = block[
+                    low - start : high - start
+                ]
+            piece, block = dataclasses.replace(piece, vectors=None, left_vectors=None), None
             if stop >= rows.stop:
                 break
-        return dataclasses.replace(piece, vectors=vectors, _piece=(rank, ranks, rows.start))
+        return dataclasses.replace(
+            piece,
+            vectors=joined.get("vectors"),
+            left_vectors=joined.get("left_vectors"),
+            _piece=(rank, ranks, rows.start),
+        )
 
 
 def _solve_of(archive: Archive) -> dict[str, Any]:
     """What all the pieces of a result share. Another seed or tolerance shows in the residuals."""
     names = ("parameters", "which", "norm", "ranks", "has_vectors")
     numbers = {name: archive.array(name).tolist() for name in ("values", "residuals")}
-    return {**{name: archive.header[name] for name in names}, **numbers}
+    left = {"left": bool(archive.header.get("has_left_vectors"))}
+    return {**{name: archive.header[name] for name in names}, **numbers, **left}

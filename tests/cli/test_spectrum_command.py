@@ -108,6 +108,11 @@ def test_output_and_checkpoint(run, tmp_path):
 def test_a_dry_run_of_what_does_not_fit(run):
     status, output, _ = run("spectrum", "--sites", 44, "--hamiltonian", "--dry-run", "--json")
     report = json.loads(output)
+    assert (status, report["fits"], report["symmetry"]) == (0, False, True)
+    assert 16 < report["bytes"] / (math.comb(44, 22) / 176) < 40
+    words = ("--sites", 44, "--hamiltonian", "--dry-run", "--json", "--no-symmetry")
+    status, output, _ = run("spectrum", *words)
+    report = json.loads(output)
     assert (status, report["fits"]) == (0, False)
     assert report["bytes"] == pytest.approx(16 * math.comb(44, 22), rel=1e-3)
     assert "does not fit" in run("spectrum", "--sites", 44, "--dry-run")[1]
@@ -124,7 +129,14 @@ print("@", next(line for line in open("/proc/self/status") if "VmHWM" in line).s
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
-@pytest.mark.parametrize("options", ["--sites 25 --tol 1e-2", "--sites 22 --levels 2"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--sites 25 --tol 1e-2",
+        "--sites 22 --levels 2",
+        "--sites 26 --hamiltonian --levels 2 --tol 1e-2",
+    ],
+)
 def test_the_estimate_is_near_the_measured_peak(options):
     command = [sys.executable, "-c", MEASURED, "spectrum", "--json", *options.split()]
     estimate, _, peak = subprocess.check_output(command, text=True).split("@")
@@ -157,6 +169,12 @@ def test_the_estimate_is_near_the_measured_peak(options):
         ("--sites 20 --max-memory 1MB", "raise max_memory"),
         ("--sites 6 --output nowhere/out.npz", "does not exist"),
         ("--sites 6 --output a --checkpoint a", "use two files"),
+        ("--sites 6 --which SA", "which='lowest'"),
+        ("--sites 6 --near 0 --which lowest", "only one"),
+        ("--sites 6 --near 0 --horizontal 2", "Hermitian"),
+        ("--sites 6 --left --symmetry", "whole sector"),
+        ("--sites 6 --exact --near 0", "belongs to a numerical solve"),
+        ("--sites 6 --start missing.npz", "cannot read"),
         ("--sites 6 --reflection 1", "momentum"),
         ("--sites 30 --weights 1e30 1e30 1 1 --particles 2", "rescal"),
     ],

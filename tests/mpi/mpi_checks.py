@@ -310,6 +310,32 @@ def checkpoints_resume_on_as_many_ranks(world):
 
 
 @check
+def filters_starts_and_left_vectors(world):
+    serial = dc.Hamiltonian(dc.Sector(13), -1)
+    split = mpi.distribute(serial)
+    whole = dc.eigensolve(split, 5)
+    assert_allclose(whole.values, dc.spectrum(serial, 5).values, 0, 1e-9)
+    with pytest.raises(errors.ConvergenceError):
+        dc.eigensolve(split, 5, checkpoint="filtered.npz", max_products=100)
+    assert_array_equal(dc.eigensolve(split, 5, checkpoint="filtered.npz").vectors, whole.vectors)
+    warm = dc.eigensolve(split, 2, start=whole.vectors[:, 2:])
+    assert_allclose(warm.values, whole.values[:2], 0, 1e-9)
+    near = dc.eigensolve(split, 2, near=-16)
+    assert_allclose(near.values, dc.spectrum(serial, 2, near=-16).values, 0, 1e-9)
+
+    serial = dc.TransferMatrix(dc.Sector(10), dc.Weights(1, 0.5j, 2, 1 - 1j))
+    split = mpi.distribute(serial)
+    result = dc.eigensolve(split, 2, left=True)
+    result.save("left.npz")
+    world.Barrier()
+    joined = mpi.load("left.npz")
+    left = split.gather(result.left_vectors, root=None)
+    assert_array_equal(joined.left_vectors, left)
+    assert_allclose(left.conj().T @ joined.vectors, np.eye(2), 0, 1e-9)
+    assert_allclose(serial.H @ left, left * result.values.conj(), 0, 1e-8 * result.norm)
+
+
+@check
 def saved_pieces_load_on_any_ranks(world):
     for sector in (dc.Sector(3, 1), dc.Sector(8, twist=0.5)):
         serial = dc.Hamiltonian(sector, 0.3)

@@ -60,18 +60,20 @@ def test_the_cells_of_four_sites():
     assert np.linalg.matrix_rank(result.vectors, 1e-6) == 4
 
 
-def disguised(blocks, size):
+def disguised(blocks, size, seed):
     """A real matrix with these blocks on top, and small eigenvalues below, in a skew basis."""
     top = scipy.linalg.block_diag(*blocks)
     matrix = scipy.linalg.block_diag(top, np.diag(np.linspace(-1, 1, size - len(top))))
-    basis = np.eye(size) + oracle.random_vector(0, (size, size)) * (0.3 / np.sqrt(size))
-    return basis @ matrix @ np.linalg.inv(basis)
+    basis = np.eye(size) + oracle.random_vector(seed // 3, (size, size)) * (0.3 / np.sqrt(size))
+    rounding = 2e-16 * oracle.random_vector(seed + 100, (size, size))
+    return basis @ matrix @ np.linalg.inv(basis) * (1 + rounding)
 
 
 def cell(value, rank):
     return value * np.eye(rank) + np.eye(rank, k=1)
 
 
+@pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("size", [12, 250])
 @pytest.mark.parametrize(
     ("blocks", "values", "defective", "eigenvectors"),
@@ -86,8 +88,9 @@ def cell(value, rank):
     ],
     ids=range(7),
 )
-def test_known_jordan_forms(size, blocks, values, defective, eigenvectors):
-    result = dc.eigensolve(disguised(blocks, size), len(values), which="largest")
+def test_known_jordan_forms(size, blocks, values, defective, eigenvectors, seed):
+    matrix = disguised(blocks, size, seed)
+    result = dc.eigensolve(matrix, len(values), which="largest", seed=seed)
     assert result.values.dtype == result.vectors.dtype == float
     assert (abs(result.values - values) <= result.errors).all()
     assert result.errors.max() < 1e-3

@@ -18,6 +18,7 @@ from dimerc.errors import ConvergenceError, FileFormatError, StorageError
 
 SAMPLES = Path(__file__).parent / "samples"
 FIELDS = ("values", "vectors", "residuals", "errors", "defective", "norm", "which", "parameters")
+FIELDS += ("left_vectors",)
 
 
 def assert_same(first, second):
@@ -72,14 +73,44 @@ def test_sample_of_eigenpairs_version_1():
     assert result.parameters["delta"] == -1
 
 
-@pytest.mark.parametrize(("method", "k"), [("lanczos", 1), ("krylov-schur", 2), ("finished", 2)])
-def test_samples_of_checkpoint_version_1(tmp_path, method, k):
+RING = dc.Hamiltonian(dc.Sector(10, 3), -1)
+DRIFTING = dc.algebra.bilinear(dc.Sector(10, 4), -2 * np.eye(10, k=-1) - np.eye(10, k=1) / 2)
+COLUMNS = dc.TransferMatrix(
+    dc.Sector(10, 4), [dc.Weights(1 + j, 1, 2, 1 / (j + 1)) for j in range(10)]
+)
+# By file: the operator, k and the other arguments of the solve that left it.
+CHECKPOINTS = {
+    "1-lanczos": (RING, 1, {"vectors": False}),
+    "1-krylov-schur": (RING, 2, {"vectors": False}),
+    "1-finished": (RING, 2, {"vectors": False}),
+    "1-second-round": (dc.Hamiltonian(dc.Sector(10, 4)), 3, {}),
+    "1-not-balanced": (DRIFTING, 1, {"which": "lowest"}),
+    "1-balanced": (COLUMNS, 2, {}),
+    "2-lanczos": (dc.Hamiltonian(dc.Sector(10, 3, twist=0.5)), 1, {}),
+    "2-filtered": (dc.Hamiltonian(dc.Sector(10, 4), -1), 3, {}),
+    "2-second-search": (COLUMNS, 2, {"left": True}),
+    "2-blocks": (dc.Hamiltonian(dc.Sector(16), -1), 2, {}),
+}
+
+
+@pytest.mark.parametrize("name", CHECKPOINTS)
+def test_samples_of_checkpoints(tmp_path, name):
     path = tmp_path / "copy.npz"
-    path.write_bytes((SAMPLES / f"checkpoint-1-{method}.npz").read_bytes())
-    operator = dc.Hamiltonian(dc.Sector(10, 3), -1)
-    resumed = dc.eigensolve(operator, k, vectors=False, checkpoint=path)
-    assert resumed.values == pytest.approx(np.linalg.eigvalsh(oracle.hamiltonian(10, 3, -1))[:k])
-    assert resumed.products < dc.eigensolve(operator, k, vectors=False).products
+    path.write_bytes((SAMPLES / f"checkpoint-{name}.npz").read_bytes())
+    operator, k, options = CHECKPOINTS[name]
+    solve = dc.spectrum if name == "2-blocks" else dc.eigensolve
+    resumed, fresh = solve(operator, k, checkpoint=path, **options), solve(operator, k, **options)
+    assert (abs(resumed.values - fresh.values) <= resumed.errors + fresh.errors).all()
+    assert resumed.errors.max() < 1e-7 * abs(fresh.values[0])
+    # That one goes on without the balancing which a fresh solve has.
+    assert resumed.products < fresh.products or name == "1-not-balanced"
+
+
+def test_a_fraction_too_long_for_decimal_is_saved():
+    long = Fraction(10**5000 + 1, 10**5000)
+    dc.eigensolve(dc.TransferMatrix(dc.Sector(4), dc.Weights(long, 1, 1, 1))).save("levels.npz")
+    text = dc.Eigenpairs.load("levels.npz").parameters["weights"]["a"]
+    assert Fraction(*(int(part, 16) for part in text.split("/"))) == long
 
 
 def rewritten(path, **changes):
@@ -155,16 +186,19 @@ def test_scipy_operators_are_known_by_their_products():
 
 
 @pytest.mark.parametrize(
-    ("operator", "k"),
+    ("operator", "k", "options"),
     [
-        (dc.Hamiltonian(dc.Sector(10, twist=0.2)), 1),
-        (dc.Hamiltonian(dc.Sector(10)), 3),
-        (dc.TransferMatrix(dc.Sector(11, 4), dc.Weights.dimers(1, 2)), 2),
+        (dc.Hamiltonian(dc.Sector(10, twist=0.2)), 1, {}),
+        (dc.Hamiltonian(dc.Sector(10)), 3, {}),
+        (dc.Hamiltonian(dc.Sector(11), -1), 2, {"start": oracle.random_vector(0, 462)}),
+        (dc.Hamiltonian(dc.Sector(13), -1), 2, {"near": -14}),
+        (dc.TransferMatrix(dc.Sector(11, 4), dc.Weights.dimers(1, 2)), 2, {}),
+        (dc.TransferMatrix(dc.Sector(10), dc.Weights(1, 0.5j, 2, 1 - 1j)), 2, {"left": True}),
     ],
-    ids=range(3),
+    ids=range(6),
 )
-def test_resuming_again_and_again_changes_no_bit(monkeypatch, operator, k):
-    expected = dc.eigensolve(operator, k)
+def test_resuming_again_and_again_changes_no_bit(monkeypatch, operator, k, options):
+    expected = dc.eigensolve(operator, k, **options)
     save_state = Checkpoint.save_state
 
     def save_and_stop(*arguments):
@@ -175,9 +209,9 @@ def test_resuming_again_and_again_changes_no_bit(monkeypatch, operator, k):
     steps = itertools.count(1)
     monkeypatch.setattr(Checkpoint, "is_due", lambda file: next(steps) % 7 == 0)
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
-    for attempts in range(1, 60):  # noqa: B007
+    for attempts in range(1, 90):  # noqa: B007
         try:
-            result = dc.eigensolve(operator, k, checkpoint="run.npz")
+            result = dc.eigensolve(operator, k, checkpoint="run.npz", **options)
             break
         except KeyboardInterrupt:
             pass

@@ -20,8 +20,8 @@ from ._spectrum_model import given, refuse
 _PLANNING = ("which", "near", "max_memory")
 SOLVING = (*_PLANNING, "tol", "seed", "max_products", "progress", "checkpoint")
 
-# Up to this dimension one call to LAPACK is quicker than any number of blocks.
-_SMALL = 100
+# Up to these dimensions blocks save nothing: for several levels of H, and for anything else.
+_SMALL_FOR_SEVERAL, _SMALL = 100, 1000
 
 
 class Route:
@@ -56,7 +56,8 @@ class Route:
             earlier = was_by_blocks(checked_path("--checkpoint", args.checkpoint))
             if earlier is not None:
                 return earlier
-        if self._operator.shape[0] <= _SMALL:
+        several = traits.cheap_blocks and request.k > 1
+        if self._operator.shape[0] <= (_SMALL_FOR_SEVERAL if several else _SMALL):
             return False
         perron = request.k == 1 and request.which in traits.perron
         if traits.cheap_blocks or request.which == "near" or (perron and self._flips()):
