@@ -115,7 +115,7 @@ class Basis:
         """Cut the run back to ``V rotation``, an invariant subspace of H, and the last vector."""
         locked, count = self.locked, rotation.shape[1]
         if len(self.drift) == len(self.vectors):
-            mixing = block_diag(np.eye(locked), np.abs(rotation), 1)
+            mixing = block_diag(np.eye(locked), np.abs(rotation), np.eye(1))
             self.drift = np.minimum(mixing.T @ self.drift @ mixing, self.drift_norm + 8 * _EPSILON)
         last_row = self.matrix[-1, locked:] @ rotation
         self.matrix = _padded(self._compress(rotation, triangle), 1, 0)

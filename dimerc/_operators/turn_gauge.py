@@ -62,7 +62,8 @@ def _least_norm(faces: list[Face], particles: int) -> Array | None:
     """
     with np.errstate(divide="ignore"):
         squares = 2 * np.log(np.abs(np.array(faces, complex)))
-    logs, norms = np.zeros(len(faces)), []
+    logs = np.zeros(len(faces))
+    norms: list[float] = []
     end = np.full((2, 2, particles + 1), -np.inf)
     end[0, 0, 0] = end[1, 1, 0] = 0
     for _ in range(_MOST_SWEEPS):

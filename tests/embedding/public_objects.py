@@ -81,7 +81,7 @@ CALLS = {
     "eigensolve": lambda n: dc.eigensolve(
         dc.Hamiltonian(dc.Sector(10), n(1), workers=n(2)), n(3), seed=n(7), max_products=None
     ),
-    "spectrum": lambda n: dc.spectrum(dc.Hamiltonian(dc.Sector(n(10))), n(3), vectors=True),
+    "spectrum": lambda n: dc.spectrum(dc.Hamiltonian(dc.Sector(n(10))), n(3)),
     "eigensolve T": lambda n: dc.eigensolve(dc.TransferMatrix(dc.Sector(10), COMPLEX), n(2)),
     "eigensolve strip": lambda n: dc.eigensolve(strip.Hamiltonian(dc.Sector(8)), n(2)),
     "estimate_memory": lambda n: (

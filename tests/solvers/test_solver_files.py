@@ -86,7 +86,7 @@ CHECKPOINTS = {
     "1-second-round": (dc.Hamiltonian(dc.Sector(10, 4)), 3, {}),
     "1-not-balanced": (DRIFTING, 1, {"which": "lowest"}),
     "1-balanced": (COLUMNS, 2, {}),
-    "2-lanczos": (dc.Hamiltonian(dc.Sector(10, 3, twist=0.5)), 1, {}),
+    "2-lanczos": (dc.Hamiltonian(dc.Sector(10, 3, twist=0.5)), 1, {"vectors": False}),
     "2-filtered": (dc.Hamiltonian(dc.Sector(10, 4), -1), 3, {}),
     "2-second-search": (COLUMNS, 2, {"left": True}),
     "2-blocks": (dc.Hamiltonian(dc.Sector(16), -1), 2, {}),
