@@ -63,6 +63,7 @@ class Engine:
     """
 
     # The time of a product, in readings of a vector. A rough constant, so that no result is timed.
+    # It is left infinite where a polynomial filter never pays: T's levels fall off too steeply.
     cost: float = math.inf
     # Whether a dense matrix comes quicker from the CSR form than from a product for each column.
     assembles_quickly = False

@@ -40,7 +40,6 @@ class Ring(Engine):
         self._edge = int(2 * particles > len(faces))
         self.register = states(len(faces) + 1, particles + self._edge)
         self.workspaces = workspaces
-        self.cost = 4 + len(faces)
 
     def transposed(self) -> "Ring":
         return Ring(_exchanged(self._faces), self._particles, self._seam[::-1], self.workspaces)
