@@ -72,7 +72,7 @@ class KrylovSchur:
         self._forget_round()
 
     def _forget_round(self) -> None:
-        self._restarts = 0
+        self._restarts, self._hopeless = 0, ""
         # The roots and the denominator of the round's polynomial: see certificate.py.
         self._discarded: Array = np.zeros(0, complex)
         self._log_norms = 0.0
@@ -84,6 +84,10 @@ class KrylovSchur:
     @property
     def filter(self) -> Filter:
         return self._filter or Filter(self.problem.order)
+
+    @property
+    def _is_full(self) -> bool:
+        return len(self.basis.vectors) + self.filter.work >= self.capacity
 
     def step(self) -> None:
         problem, basis = self.problem, self.basis
@@ -97,8 +101,7 @@ class KrylovSchur:
         if not (basis.active or self._begin_round()):
             return
         length, scale = self._extend()
-        self._watch_for_stall()
-        full = len(basis.vectors) + self.filter.work >= self.capacity
+        full = self._is_full
         # Only at rounding is the space invariant: a small step may yet lead to a nearby level.
         invariant = length <= 32 * problem.rounding * scale
         cost = _LOOK_COST * self.capacity**3 // (problem.size * self.filter.products)
@@ -106,13 +109,18 @@ class KrylovSchur:
         if not (full or due or invariant or length <= self.target * scale):
             return
         form, residuals = self._active_form()
-        wanted, boundary = self._wanted(form)
+        (wanted, boundary), full = self._wanted(form), self._is_full
         problem.observe_residual(worst := float(residuals[: max(wanted, 1)].max()))
         converged = invariant or not wanted or self._has_converged(form, wanted, worst)
         if converged and self._may_end(form, wanted, boundary, invariant, full):
             self._end_round(form, residuals, boundary)
-        elif full:
+            return
+        if full:
             self._make_room(form, wanted)
+        if self._steps * (1 if self.filter.work > 1 else self.filter.products) > self._limit:
+            raise Stalled("the search stalled; raise max_memory, or solve each symmetry block")
+        if self._hopeless:
+            raise Stalled(self._hopeless)
 
     def outcome(self) -> Outcome:
         if not self.finished:
@@ -201,26 +209,24 @@ class KrylovSchur:
         problem.observe_norm(float(np.linalg.norm(column)))
         return length, problem.norm
 
-    def _watch_for_stall(self) -> None:
+    def _watch_for_ties(self) -> None:
         """Where all moduli tie the order is by real part, and few distinct levels are the hope."""
         problem, basis = self.problem, self.basis
-        if self._steps * (1 if self.filter.work > 1 else self.filter.products) > self._limit:
-            raise Stalled("the search stalled; raise max_memory, or solve each symmetry block")
         if problem.request.which != "largest" or problem.hermitian or self._source != RANDOM:
             return
         sites = problem.given.sector.sites if problem.given.sector else 100
-        if basis.active == 5 and not self._restarts:
+        if basis.active >= 5:
             lengths = np.linalg.norm(basis.matrix[:, basis.locked :], axis=0)
-            if np.ptp(lengths) <= 1e-12 * lengths.max() and problem.normal | (not basis.locked):
-                problem.order = Order("highest")
-                self._filter = Filter(problem.order)
-                self.capacity = max(self.capacity, min(problem.k + sites + 2, self._most))
-        steps = len(self._discarded) + basis.active
-        if problem.order.which == "highest" and steps > _UNITARY_STEPS * max(sites, 16):
-            raise Stalled(
-                "all levels have the same modulus, and lie too close to find those of highest real "
-                "part; use dimerc.exact, or a block that is small enough for LAPACK"
-            )
+            tied = lengths.min() >= (1 - 1e-12) * problem.norm
+            problem.order = Order("highest" if tied else "largest")
+            self._filter = Filter(problem.order)
+        if problem.order.which == "highest":
+            self.capacity = max(self.capacity, min(problem.k + sites + 2, self._most))
+            if len(self._discarded) + basis.active > _UNITARY_STEPS * max(sites, 16):
+                self._hopeless = (
+                    "all levels have the same modulus, and lie too close to find those of highest "
+                    "real part; use dimerc.exact, or dimerc.spectrum, which solves smaller blocks"
+                )
 
     def _active_form(self) -> tuple[SchurForm, Array]:
         """Return the sorted Schur form of the active block, and its vectors' residuals."""
@@ -228,9 +234,10 @@ class KrylovSchur:
         # Drift leaves even a Hermitian operator's block a little asymmetric. Dropping that part
         # would break the relation between V and H, by more at every restart.
         form = SchurForm.of(matrix[locked:-1, locked:])
-        form.sort(self.filter.image_order)
         if not self.filter.work:
             self.problem.observe_norm(float(np.abs(form.values).max()))
+            self._watch_for_ties()
+        form.sort(self.filter.image_order)
         return form, np.abs(matrix[-1, locked:] @ form.basis) * self.filter.gains(form.values)
 
     def _wanted(self, form: SchurForm) -> tuple[int, float]:

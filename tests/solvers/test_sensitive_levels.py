@@ -6,6 +6,7 @@ import flint
 import numpy as np
 import oracle
 import pytest
+import scipy.sparse
 from level_checks import check
 from scipy.sparse.linalg import LinearOperator
 
@@ -163,3 +164,10 @@ def test_tied_moduli_are_told_at_once_or_answered():
     assert caught.value.partial.products < 60
     shift = dc.eigensolve(dc.TransferMatrix(dc.Sector(16), dc.Weights.spectral(0)), 3)
     assert shift.values == pytest.approx([1, 1, 1])
+
+
+def test_one_level_outside_a_circle_of_ties_is_found():
+    diagonal = np.exp(2j * np.pi * (np.arange(10**5) % 7) / 7)
+    diagonal[3] *= 1 + 1e-8
+    result = dc.eigensolve(scipy.sparse.diags_array(diagonal), which="largest", vectors=False)
+    assert abs(result.values[0] - diagonal[3]) < 1e-11
