@@ -59,6 +59,8 @@ class DistributedOperator(Solvable):
     ----------
     operator
         The serial operator.
+    sector, shape, dtype
+        Those of the serial operator.
     """
 
     # NumPy would otherwise treat `x @ operator` as a product with a scalar.
@@ -68,23 +70,11 @@ class DistributedOperator(Solvable):
 
     def __init__(self, operator: RingOperator, comm: Any = None) -> None:
         self.operator = checked_operator(operator)
+        self.sector: Sector = operator.sector
+        self.shape: tuple[int, int] = (operator.shape[0], operator.shape[1])
+        self.dtype: np.dtype[Any] = validate.working_dtype(np.dtype(operator.dtype))
         self._comm = comm
         self._workspaces = Workspaces()
-
-    @property
-    def sector(self) -> Sector:
-        """That of the serial operator."""
-        return self.operator.sector
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """That of the serial operator."""
-        return self.operator.shape[0], self.operator.shape[1]
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        """That of the serial operator."""
-        return validate.working_dtype(np.dtype(self.operator.dtype))
 
     @property
     def rank(self) -> int:
