@@ -59,6 +59,7 @@ def test_blocks_are_taken_where_the_plain_sector_does_not_fit(run):
     ],
 )
 def test_the_output_holds_the_vectors_of_the_sector_asked_for(run, words, labels, k):
+    words += ("--symmetry",)
     found = report(
         run, "--sites", 14, "--hamiltonian", *words, "--levels", k, "--output", "out.npz"
     )
