@@ -18,6 +18,7 @@
 
 #define DC_FORCE_INLINE inline __attribute__((always_inline))
 #define DC_PREFETCH(address) __builtin_prefetch(address, 0, 3)
+#define DC_UNROLL _Pragma("GCC unroll 4")
 
 static inline int dc_popcount(uint64_t x) { return __builtin_popcountll(x); }
 /* x must not be 0. */
@@ -37,6 +38,7 @@ static inline int dc_has_avx2(void)
 
 #include <intrin.h>
 #define DC_FORCE_INLINE __forceinline
+#define DC_UNROLL
 #if DC_X86
 #define DC_PREFETCH(address) _mm_prefetch((const char *)(address), _MM_HINT_T0)
 #else

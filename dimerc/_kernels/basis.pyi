@@ -1,9 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def fill_states(
-    sites: int, particles: int, out: NDArray[np.uint64], start: int, stop: int
-) -> None: ...
+def list_states(sites: int, particles: int, first: int, out: NDArray[np.uint64]) -> None: ...
 def rank_states(
     sites: int,
     particles: int,

@@ -7,12 +7,13 @@ from .bits cimport init_binomials, low_mask, next_state, popcount, rank, unrank
 init_binomials()
 
 
-def fill_states(int sites, int particles, uint64_t[::1] out, int64_t start, int64_t stop):
-    cdef int64_t i
+def list_states(int sites, int particles, int64_t first, uint64_t[::1] out):
+    """Fill all of `out`, from the state of this rank on."""
+    cdef Py_ssize_t i
     cdef uint64_t state
     with nogil:
-        state = unrank(start, sites, particles)
-        for i in range(start, stop):
+        state = unrank(first, sites, particles)
+        for i in range(out.shape[0]):
             out[i] = state
             state = next_state(state)
 

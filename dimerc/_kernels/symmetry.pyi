@@ -1,22 +1,12 @@
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-BUCKET_BITS: int
 TAG_FLIP: int
 TAG_REFLECTION: int
 TAGS: int
-
-class Hops:
-    def __init__(
-        self,
-        column_bits: int,
-        first_codes: NDArray[np.uint32],
-        lengths: NDArray[np.uint8],
-        low: NDArray[np.uint32],
-        high: NDArray[np.uint16] | None,
-    ) -> None: ...
+WORD_SUFFIXES: int
 
 class Orbits:
     def __init__(
@@ -36,63 +26,76 @@ class Orbits:
         states: NDArray[np.uint64] | None = None,
         stabilisers: NDArray[np.uint8] | None = None,
     ) -> int: ...
-    def adopt(
-        self, states: NDArray[np.uint64], stabilisers: NDArray[np.uint8], buckets: int
-    ) -> None: ...
-    def assign_pages(self, start: int, stop: int, pages: int) -> int: ...
-    def allocate_pages(self, pages: int) -> None: ...
-    def fill_pages(self, start: int, stop: int) -> None: ...
-    def locate(
-        self,
-        states: NDArray[np.uint64],
-        indices: NDArray[np.int64],
-        codes: NDArray[np.uint16],
-        start: int,
-        stop: int,
-    ) -> None: ...
+    def reduce(self, states: NDArray[np.uint64]) -> NDArray[np.uint32]: ...
     def expand(
         self,
+        states: NDArray[np.uint64],
+        stabilisers: NDArray[np.uint8],
         is_complex: bool,
         phases: NDArray[np.float64],
         vector: NDArray[np.float64],
         plain: NDArray[np.float64],
-        start: int,
-        stop: int,
     ) -> None: ...
     def project(
         self,
+        states: NDArray[np.uint64],
+        stabilisers: NDArray[np.uint8],
         is_complex: bool,
         phases: NDArray[np.float64],
         plain: NDArray[np.float64],
         vector: NDArray[np.float64],
-        start: int,
-        stop: int,
     ) -> None: ...
-    def count_hops(self, start: int, stop: int) -> int: ...
-    def list_hops(self, hops: Hops, start: int, stop: int) -> None: ...
-    def apply_hops(
+
+class Index:
+    nbytes: int
+    def __init__(
         self,
-        hops: Hops,
+        orbits: Orbits,
+        suffix_bits: int,
+        table_bits: int,
+        suffixes: NDArray[np.uint16],
+        stabilisers: NDArray[np.uint8],
+        prefixes: NDArray[np.uint64],
+        firsts: NDArray[np.int64],
+    ) -> None: ...
+    def enter(self, start: int, stop: int) -> None: ...
+    def look_up(
+        self, states: NDArray[np.uint64]
+    ) -> tuple[NDArray[np.int64], NDArray[np.uint8]]: ...
+
+class Model:
+    def __init__(
+        self,
+        orbits: Orbits,
+        index: Index,
+        bonds: Sequence[tuple[int, Sequence[complex], Sequence[tuple[int, int]]]],
+        costs: Sequence[tuple[int, int, float]],
+    ) -> None: ...
+    def list_hops(
+        self, start: int, stop: int, near_too: bool
+    ) -> tuple[NDArray[np.uint8], NDArray[np.uint64], NDArray[np.uint32]]: ...
+    def multiply(
+        self,
+        adds_near: bool,
         is_complex: bool,
-        values: NDArray[np.float64],
-        delta: float,
+        sums: NDArray[np.float64],
         x: NDArray[np.float64],
         out: NDArray[np.float64],
         scale: float,
         shift: float,
         beta: float,
+        wants_overlap: bool,
         start: int,
         stop: int,
     ) -> complex: ...
-    def merge_hops(
-        self,
-        hops: Hops,
-        is_complex: bool,
-        values: NDArray[np.float64],
-        delta: float,
-        counts: NDArray[Any],
-        indices: NDArray[Any],
-        data: NDArray[np.float64],
-        start: int,
-        stop: int,
-    ) -> int: ...
+
+def add_hops(
+    column_bits: int,
+    lengths: NDArray[np.uint8],
+    low: NDArray[np.uint32],
+    high: NDArray[np.uint16] | None,
+    is_complex: bool,
+    values: NDArray[np.float64],
+    x: NDArray[np.float64],
+    sums: NDArray[np.float64],
+) -> None: ...

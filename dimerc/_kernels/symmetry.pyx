@@ -1,82 +1,109 @@
 # distutils: sources = csrc/symmetry_baseline.c csrc/symmetry_avx2.c
 """Symmetry blocks; csrc/symmetry.h has the conventions. Complex arrays come viewed as float64."""
 
-from libc.math cimport fabs, sqrt
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
-from .bits cimport binomial, field_rank, init_binomials, popcount, unrank
+from .bits cimport binomial, field_rank, init_binomials, popcount, rank, unrank
 from .cpu cimport use_avx2
 from .fused cimport dc_fusion
 
 import numpy as np
 
 
-cdef extern from "symmetry_keys.h" nogil:
+cdef extern from "symmetry.h" nogil:
     enum:
-        DC_BUCKET_BITS
         DC_TAG_FLIP
         DC_TAG_REFLECTION
         DC_TAGS
+        DC_WORD_SUFFIXES
 
-    ctypedef struct dc_index_word:
-        pass
-
-    ctypedef struct dc_block:
-        int sites, particles, rotations, reflection, flip, key_lanes
+    ctypedef struct dc_group:
+        int sites, particles, rotations, reflection, flip
         uint64_t plain_dim
         const uint64_t *byte_ranks
         const uint8_t *trivial
-        const uint64_t *keys
         const uint16_t *phase_codes
-        size_t winding_stride
-        const uint64_t *states
+        size_t crossings_stride
+
+    ctypedef struct dc_segment:
+        uint64_t prefix, packed
+
+    ctypedef struct dc_basis:
+        int suffix_bits, table_bits
+        const uint16_t *suffixes
         const uint8_t *stabilisers
-        const uint32_t *directory
-        const dc_index_word *words
+        const double *roots
+        size_t segment_count
+        const uint64_t *prefixes
+        const int64_t *firsts
+        const dc_segment *table
+        const uint64_t *words
+        const uint16_t *places
+
+    ctypedef struct dc_bonds:
+        int distance
+        uint64_t present
+        double amplitudes[64][2]
+        uint32_t codes[64][2]
+
+    ctypedef struct dc_cost:
+        uint64_t mask
+        int distance
+        double weight
+
+    ctypedef struct dc_model:
+        int bond_sets, cost_count
+        dc_bonds bonds[2]
+        const dc_cost *costs
 
     ctypedef struct dc_hops:
+        size_t rows, count
         int column_bits
-        const uint32_t *first_codes
-        uint8_t *lengths
-        uint32_t *low
-        uint16_t *high
+        const uint8_t *lengths
+        const uint32_t *low
+        const uint16_t *high
 
-    ctypedef struct dc_hop_product:
+    ctypedef struct dc_block_product:
         int is_complex
-        const double *values
-        double delta
         dc_fusion fusion
+        double *sums
         const double *x
         double *out
+        double *scratch
 
     ctypedef struct dc_symmetry_kernels:
-        size_t find_states(dc_block *, uint64_t, uint64_t, uint64_t *, uint8_t *) nogil
-        size_t assign_pages(dc_block *, size_t, size_t, size_t, uint32_t *) nogil
-        void fill_pages(dc_block *, size_t, size_t, dc_index_word *) nogil
-        void locate(dc_block *, const uint64_t *, size_t, int64_t *, uint16_t *) nogil
-        void expand(dc_block *, size_t, size_t, int, const double *, const double *, double *) nogil
-        void project(
-            dc_block *, size_t, size_t, int, const double *, const double *, double *
+        size_t find_states(dc_group *, uint64_t, uint64_t, uint64_t *, uint8_t *) nogil
+        void reduce(dc_group *, size_t, uint64_t *, uint32_t *) nogil
+        void look_up(dc_basis *, size_t, const uint64_t *, int64_t *, uint8_t *) nogil
+        void expand(
+            dc_group *, size_t, const uint64_t *, const uint8_t *, int, const double *,
+            const double *, double *
         ) nogil
-        size_t count_hops(dc_block *, size_t, size_t) nogil
-        void list_hops(dc_block *, size_t, size_t, dc_hops *) nogil
-        void apply_hops(dc_block *, size_t, size_t, dc_hops *, dc_hop_product *) nogil
+        void project(
+            dc_group *, size_t, const uint64_t *, const uint8_t *, int, const double *,
+            const double *, double *
+        ) nogil
+        size_t mark_hops(
+            dc_group *, dc_basis *, dc_model *, size_t, size_t, uint64_t *, uint16_t *, uint64_t *,
+            size_t *
+        ) nogil
+        void list_hops(
+            dc_group *, dc_basis *, dc_model *, size_t, size_t, const uint64_t *, int, uint8_t *,
+            uint64_t *, uint32_t *
+        ) nogil
+        void add_hops(dc_hops *, int, const double *, const double *, double *) nogil
+        void multiply(dc_group *, dc_basis *, dc_model *, size_t, size_t, dc_block_product *) nogil
 
     const dc_symmetry_kernels *dc_symmetry(bint avx2)
-    int dc_key_lanes(const dc_block *block)
-    void dc_fill_keys(const dc_block *block, uint64_t *table)
+    size_t dc_home_slot(uint64_t prefix, int table_bits)
 
-ctypedef fused index_t:
-    int32_t
-    int64_t
-
-BUCKET_BITS = DC_BUCKET_BITS
 TAG_FLIP = DC_TAG_FLIP
 TAG_REFLECTION = DC_TAG_REFLECTION
 TAGS = DC_TAGS
+WORD_SUFFIXES = DC_WORD_SUFFIXES
 
-# Phases that sum to less than this share of their moduli cancel exactly.
-cdef double CANCELLED = 2e-15
+_roots = np.sqrt(np.maximum(np.arange(256.0), 1))
+cdef double[::1] ROOTS = np.append(_roots, 1 / _roots)
 
 init_binomials()
 
@@ -85,50 +112,27 @@ cdef inline const dc_symmetry_kernels *kernels() noexcept nogil:
     return dc_symmetry(use_avx2())
 
 
-cdef uint64_t[::1] zeroed_lines(Py_ssize_t words):
-    """At least one word, starting on a cache line."""
-    cdef uint64_t[::1] buffer = np.zeros(words + 8, np.uint64)
-    return buffer[(-(<size_t> &buffer[0] // 8)) % 8:]
-
-
-cdef class Hops:
-    """The arrays of a range of rows; `high` may be None. They are never empty."""
-
-    cdef dc_hops hops
-    cdef object arrays
-
-    def __init__(self, int column_bits, const uint32_t[::1] first_codes, uint8_t[::1] lengths,
-                 uint32_t[::1] low, uint16_t[::1] high):
-        self.arrays = (first_codes, lengths, low, high)
-        self.hops.column_bits = column_bits
-        self.hops.first_codes = &first_codes[0]
-        self.hops.lengths = &lengths[0]
-        self.hops.low = &low[0]
-        self.hops.high = NULL if high is None else &high[0]
-
-
 cdef class Orbits:
-    """A group, then its representatives (`adopt`), then their index (the two page passes)."""
+    """The action of a group on the states of a sector."""
 
-    cdef dc_block block
-    cdef uint64_t[::1] byte_ranks, keys, words
-    cdef uint32_t[::1] directory
-    cdef object tables, representatives
+    cdef dc_group group
+    cdef uint64_t[::1] byte_ranks
+    cdef object tables
 
     def __init__(self, int sites, int particles, int rotations, int reflection, int flip,
                  const uint8_t[::1] trivial, const uint16_t[:, ::1] phase_codes):
-        cdef dc_block *block = &self.block
+        cdef dc_group *group = &self.group
         cdef int position, below, byte
         cdef int positions = (sites + 7) // 8
-        block.sites, block.particles, block.rotations = sites, particles, rotations
-        block.reflection, block.flip = reflection, flip
-        block.plain_dim = binomial(sites, particles)
+        group.sites, group.particles, group.rotations = sites, particles, rotations
+        group.reflection, group.flip = reflection, flip
+        group.plain_dim = binomial(sites, particles)
         self.tables = (trivial, phase_codes)
-        block.trivial, block.phase_codes = &trivial[0], &phase_codes[0, 0]
-        block.winding_stride = DC_TAGS if phase_codes.shape[0] > 1 else 0
+        group.trivial, group.phase_codes = &trivial[0], &phase_codes[0, 0]
+        group.crossings_stride = DC_TAGS if phase_codes.shape[0] > 1 else 0
 
-        self.byte_ranks = zeroed_lines(positions * (particles + 1) * 256)
-        block.byte_ranks = &self.byte_ranks[0]
+        self.byte_ranks = np.zeros(positions * (particles + 1) * 256, np.uint64)
+        group.byte_ranks = &self.byte_ranks[0]
         for position in range(positions):
             for below in range(min(particles, 8 * position) + 1):
                 for byte in range(1 << min(8, sites - 8 * position)):
@@ -137,133 +141,213 @@ cdef class Orbits:
                             field_rank(byte, 8 * position, below)
                         )
 
-        block.key_lanes = dc_key_lanes(block)
-        self.keys = zeroed_lines((2 * sites + 1) * block.key_lanes)
-        block.keys = &self.keys[0]
-        dc_fill_keys(block, &self.keys[0])
-
     def find_states(self, int64_t start, int64_t stop, uint64_t[::1] states=None,
                     uint8_t[::1] stabilisers=None):
         """Search the states with a particle first and a hole last, ranked by the sites between."""
-        cdef int sites = self.block.sites - 2, particles = self.block.particles - 1
+        cdef int sites = self.group.sites - 2, particles = self.group.particles - 1
         cdef uint64_t *found = NULL if states is None else &states[0]
         cdef uint8_t *sizes = NULL if stabilisers is None else &stabilisers[0]
         cdef size_t count
         with nogil:
             count = kernels().find_states(
-                &self.block, unrank(start, sites, particles) << 1 | 1,
+                &self.group, unrank(start, sites, particles) << 1 | 1,
                 unrank(stop - 1, sites, particles) << 1 | 1, found, sizes
             )
         return count
 
-    def adopt(self, const uint64_t[::1] states, const uint8_t[::1] stabilisers, Py_ssize_t buckets):
-        self.representatives = (states, stabilisers)
-        self.block.states, self.block.stabilisers = &states[0], &stabilisers[0]
-        self.directory = np.zeros(buckets, np.uint32)
-        self.block.directory = &self.directory[0]
+    def reduce(self, uint64_t[::1] states):
+        """Overwrite the states with their smallest images, and return the phase codes."""
+        result = np.empty(len(states), np.uint32)
+        cdef uint32_t[::1] codes = result
+        if states.shape[0]:
+            with nogil:
+                kernels().reduce(&self.group, states.shape[0], &states[0], &codes[0])
+        return result
 
-    def assign_pages(self, size_t start, size_t stop, size_t pages):
-        with nogil:
-            pages = kernels().assign_pages(&self.block, start, stop, pages, &self.directory[0])
-        return pages
-
-    def allocate_pages(self, Py_ssize_t pages):
-        self.words = zeroed_lines(8 * pages)
-        self.block.words = <dc_index_word *> &self.words[0]
-
-    def fill_pages(self, size_t start, size_t stop):
-        with nogil:
-            kernels().fill_pages(&self.block, start, stop, <dc_index_word *> &self.words[0])
-
-    def locate(self, const uint64_t[::1] states, int64_t[::1] indices, uint16_t[::1] codes,
-               Py_ssize_t start, Py_ssize_t stop):
-        with nogil:
-            kernels().locate(
-                &self.block, &states[start], stop - start, &indices[start], &codes[start]
-            )
-
-    def expand(self, bint is_complex, const double[::1] phases, const double[::1] vector,
-               double[::1] plain, size_t start, size_t stop):
+    def expand(self, const uint64_t[::1] states, const uint8_t[::1] stabilisers, bint is_complex,
+               const double[::1] phases, const double[::1] vector, double[::1] plain):
         with nogil:
             kernels().expand(
-                &self.block, start, stop, is_complex, &phases[0], &vector[0], &plain[0]
+                &self.group, states.shape[0], &states[0], &stabilisers[0], is_complex, &phases[0],
+                &vector[0], &plain[0]
             )
 
-    def project(self, bint is_complex, const double[::1] phases, const double[::1] plain,
-                double[::1] vector, size_t start, size_t stop):
+    def project(self, const uint64_t[::1] states, const uint8_t[::1] stabilisers, bint is_complex,
+                const double[::1] phases, const double[::1] plain, double[::1] vector):
         with nogil:
             kernels().project(
-                &self.block, start, stop, is_complex, &phases[0], &plain[0], &vector[0]
+                &self.group, states.shape[0], &states[0], &stabilisers[0], is_complex, &phases[0],
+                &plain[0], &vector[0]
             )
 
-    def count_hops(self, size_t start, size_t stop):
-        cdef size_t count
-        with nogil:
-            count = kernels().count_hops(&self.block, start, stop)
-        return count
 
-    def list_hops(self, Hops hops not None, size_t start, size_t stop):
-        with nogil:
-            kernels().list_hops(&self.block, start, stop, &hops.hops)
+cdef class Index:
+    """At least one representative. It finds none until `enter` has seen every segment."""
 
-    def apply_hops(self, Hops hops not None, bint is_complex, const double[::1] values,
-                   double delta, const double[::1] x, double[::1] out, double scale, double shift,
-                   double beta, size_t start, size_t stop):
+    cdef dc_basis basis
+    cdef uint64_t[::1] table, words
+    cdef uint16_t[::1] places
+    cdef size_t[65] word_counts  # by the particles in the prefix
+    cdef size_t words_used
+    cdef object arrays
+
+    def __init__(self, Orbits orbits not None, int suffix_bits, int table_bits,
+                 const uint16_t[::1] suffixes, const uint8_t[::1] stabilisers,
+                 const uint64_t[::1] prefixes, const int64_t[::1] firsts):
+        cdef dc_basis *basis = &self.basis
+        cdef int particles = orbits.group.particles
+        # With rotations, a smallest image has a particle on site 0.
+        cdef int odd = orbits.group.rotations > 1 and particles > 0
+        cdef Py_ssize_t i, place
+        self.places = np.empty(1 << suffix_bits, np.uint16)
+        for i in range(1 << suffix_bits):
+            place = rank(i >> odd)
+            self.places[i] = place // DC_WORD_SUFFIXES << 5 | place % DC_WORD_SUFFIXES
+        for i in range(65):
+            place = binomial(suffix_bits - odd, particles - i - odd)
+            self.word_counts[i] = (place + DC_WORD_SUFFIXES - 1) // DC_WORD_SUFFIXES
+        self.words_used = binomial(suffix_bits, suffix_bits // 2) // DC_WORD_SUFFIXES + 1
+        cdef size_t words = self.words_used
+        for i in range(prefixes.shape[0]):
+            words += self.word_counts[popcount(prefixes[i])]
+        self.words = np.zeros(words, np.uint64)
+        self.table = np.zeros(<size_t> 2 << table_bits, np.uint64)
+        self.arrays = (suffixes, stabilisers, prefixes, firsts)
+        basis.suffix_bits, basis.table_bits = suffix_bits, table_bits
+        basis.suffixes, basis.stabilisers, basis.roots = &suffixes[0], &stabilisers[0], &ROOTS[0]
+        basis.segment_count, basis.prefixes, basis.firsts = len(prefixes), &prefixes[0], &firsts[0]
+        basis.table = <dc_segment *> &self.table[0]
+        basis.words, basis.places = &self.words[0], &self.places[0]
+
+    @property
+    def nbytes(self):
+        return sum([array.nbytes for array in (self.table, self.words, *self.arrays)])
+
+    def enter(self, size_t start, size_t stop):
+        """Index a range of segments; one call at a time, in ascending order."""
+        cdef const dc_basis *basis = &self.basis
+        cdef dc_segment *table = <dc_segment *> &self.table[0]
+        cdef size_t segment, slot, word, count
+        cdef uint64_t i, first, end, index, flags, is_symmetric
+        cdef uint64_t *words
+        cdef uint16_t place
+        with nogil:
+            for segment in range(start, stop):
+                first, end, flags = basis.firsts[segment], basis.firsts[segment + 1], 0
+                words = &self.words[self.words_used]
+                for i in range(first, end):
+                    place, is_symmetric = basis.places[basis.suffixes[i]], basis.stabilisers[i] > 1
+                    words[place >> 5] |= is_symmetric << 24 | <uint64_t> 1 << (place & 31)
+                    flags |= is_symmetric
+                index, count = first, self.word_counts[popcount(basis.prefixes[segment])]
+                for word in range(count):
+                    words[word] |= index << 25
+                    index += popcount(words[word] & 0xffffff)
+                slot = dc_home_slot(basis.prefixes[segment], basis.table_bits)
+                while table[slot].packed:
+                    slot = (slot + 1) & ((<size_t> 1 << basis.table_bits) - 1)
+                table[slot].prefix = basis.prefixes[segment]
+                table[slot].packed = self.words_used << 17 | (end - first) << 1 | flags
+                self.words_used += count
+
+    def look_up(self, const uint64_t[::1] states):
+        """The index and the stabiliser of each smallest image, or -1 and 0."""
+        result = np.empty(len(states), np.int64), np.empty(len(states), np.uint8)
+        cdef int64_t[::1] indices = result[0]
+        cdef uint8_t[::1] sizes = result[1]
+        if states.shape[0]:
+            with nogil:
+                kernels().look_up(&self.basis, states.shape[0], &states[0], &indices[0], &sizes[0])
+        return result
+
+
+cdef class Model:
+    """A Hamiltonian on the rows of an index.
+
+    `bonds` lists (distance, amplitudes, codes), and `costs` lists (mask, distance, weight).
+    """
+
+    cdef dc_model model
+    cdef Orbits orbits
+    cdef Index index
+    cdef double[::1] costs
+
+    def __init__(self, Orbits orbits not None, Index index not None, bonds, costs):
+        self.orbits, self.index = orbits, index
+        self.model.bond_sets, self.model.cost_count = len(bonds), len(costs)
+        cdef dc_bonds *target = self.model.bonds
+        cdef int j
+        for distance, amplitudes, codes in bonds:
+            target.distance, target.present = distance, 0
+            for j, amplitude in enumerate(amplitudes):
+                target.present |= <uint64_t> (amplitude != 0) << j
+                target.amplitudes[j][0], target.amplitudes[j][1] = amplitude.real, amplitude.imag
+                target.codes[j][0], target.codes[j][1] = codes[j]
+            target += 1
+        self.costs = np.empty(sizeof(dc_cost) // sizeof(double) * (len(costs) + 1))
+        cdef dc_cost *cost = <dc_cost *> &self.costs[0]
+        self.model.costs = cost
+        for j in range(len(costs)):
+            cost[j].mask, cost[j].distance, cost[j].weight = costs[j]
+
+    def list_hops(self, size_t start, size_t stop, bint near_too):
+        """The hops in each row; and the smallest image and the code of each far hop, or of all."""
+        cdef uint64_t[::1] marks = np.empty(self.model.bond_sets * (stop - start) + 1, np.uint64)
+        cdef uint64_t[::1] scratch = np.empty(1 << self.index.basis.suffix_bits, np.uint64)
+        cdef uint16_t[::1] held = np.zeros(scratch.shape[0], np.uint16)
+        cdef dc_group *group = &self.orbits.group
+        cdef dc_basis *basis = &self.index.basis
+        cdef size_t count, total = 0
+        with nogil:
+            count = kernels().mark_hops(
+                group, basis, &self.model, start, stop, &scratch[0], &held[0], &marks[0], &total
+            )
+        count = total if near_too else count
+        result = (
+            np.zeros(stop - start, np.uint8), np.empty(count, np.uint64), np.empty(count, np.uint32)
+        )
+        cdef uint8_t[::1] lengths = result[0]
+        cdef uint64_t[::1] images = result[1]
+        cdef uint32_t[::1] codes = result[2]
+        if count:
+            with nogil:
+                kernels().list_hops(
+                    group, basis, &self.model, start, stop, &marks[0], near_too, &lengths[0],
+                    &images[0], &codes[0]
+                )
+        return result
+
+    def multiply(self, bint adds_near, bint is_complex, double[::1] sums, const double[::1] x,
+                 double[::1] out, double scale, double shift, double beta, bint wants_overlap,
+                 size_t start, size_t stop):
         """The product of csrc/fused.h; it returns these rows' part of the overlap."""
-        cdef double[2] sums = [0, 0]
-        cdef dc_hop_product product
-        product.is_complex, product.values, product.delta = is_complex, &values[0], delta
+        cdef double[2] overlap = [0, 0]
+        cdef double[::1] scratch
+        cdef dc_block_product product
+        product.is_complex, product.sums, product.scratch = is_complex, &sums[0], NULL
+        if adds_near:
+            scratch = np.zeros(2 << (self.index.basis.suffix_bits + is_complex))
+            product.scratch = &scratch[0]
         product.x, product.out = &x[0], &out[0]
         product.fusion.scale, product.fusion.shift, product.fusion.beta = scale, shift, beta
-        product.fusion.overlap = &sums[0]
+        product.fusion.overlap = &overlap[0] if wants_overlap else NULL
         with nogil:
-            kernels().apply_hops(&self.block, start, stop, &hops.hops, &product)
-        return complex(sums[0], sums[1])
+            kernels().multiply(
+                &self.orbits.group, &self.index.basis, &self.model, start, stop, &product
+            )
+        return complex(overlap[0], overlap[1])
 
-    def merge_hops(self, Hops hops not None, bint is_complex, const double[::1] values,
-                   double delta, index_t[::1] counts, index_t[::1] indices, double[::1] data,
-                   Py_ssize_t start, Py_ssize_t stop):
-        """Write the rows as CSR rows: sorted, summed, with the diagonal and without zeros."""
-        cdef Py_ssize_t row, position = 0, written = 0, before
-        cdef int i, j, length, width = 1 + is_complex, bits = hops.hops.column_bits
-        cdef uint64_t entry, column
-        cdef uint64_t[65] entries
-        cdef const double *value
-        cdef double real, imag, size, norm
-        with nogil:
-            for row in range(start, stop):
-                # An insertion sort of column << 16 | code; the diagonal joins with code 0.
-                length = hops.hops.lengths[row - start]
-                entries[0] = <uint64_t> row << 16
-                for i in range(1, length + 1):
-                    entry = hops.hops.low[position]
-                    if hops.hops.high:
-                        entry |= <uint64_t> hops.hops.high[position] << 32
-                    position += 1
-                    entry = (entry & ((<uint64_t> 1 << bits) - 1)) << 16 | entry >> bits
-                    j = i
-                    while j and entries[j - 1] > entry:
-                        entries[j] = entries[j - 1]
-                        j -= 1
-                    entries[j] = entry
 
-                norm, before, i = 1 / sqrt(self.block.stabilisers[row]), written, 0
-                while i <= length:
-                    column, real, imag, size = entries[i] >> 16, 0, 0, 0
-                    while i <= length and entries[i] >> 16 == column:
-                        value = &values[(entries[i] & 0xffff) * width]
-                        real += value[0]
-                        imag += value[1] if is_complex else 0
-                        size += fabs(value[0]) + fabs(value[width - 1])
-                        i += 1
-                    real = norm * real if fabs(real) > CANCELLED * size else 0
-                    imag = norm * imag if fabs(imag) > CANCELLED * size else 0
-                    if column == <uint64_t> row:
-                        real, imag = real + delta * length, 0
-                    if real or imag:
-                        indices[written], data[written * width] = <index_t> column, real
-                        if is_complex:
-                            data[2 * written + 1] = imag
-                        written += 1
-                counts[row - start] = <index_t> (written - before)
-        return written
+def add_hops(int column_bits, const uint8_t[::1] lengths, const uint32_t[::1] low,
+             const uint16_t[::1] high, bint is_complex, const double[::1] values,
+             const double[::1] x, double[::1] sums):
+    """Add listed hops to the sums of their rows; `high` may be None."""
+    if not low.shape[0]:
+        return
+    cdef dc_hops hops
+    hops.rows, hops.count, hops.column_bits = lengths.shape[0], low.shape[0], column_bits
+    hops.lengths, hops.low, hops.high = &lengths[0], &low[0], NULL
+    if high is not None:
+        hops.high = &high[0]
+    with nogil:
+        kernels().add_hops(&hops, is_complex, &values[0], &x[0], &sums[0])

@@ -1,22 +1,24 @@
 """The basis of a symmetry block, and the maps between it and the plain sector."""
 
 import math
-from functools import partial
+from functools import lru_cache
+from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels import basis, symmetry
+from .._kernels import basis, hop_lists, symmetry
 from .._runtime import limits, validate
 from .._runtime.memory import require_memory
+from .._runtime.progress import Progress
 from .._runtime.threads import run_chunks
 from .._runtime.validate import Array
 from .group import Group
+from .representatives import Representatives
 
-_CANDIDATES = 2**20  # searched in one chunk
 _CHUNK = 2**18
-_PAGE_BYTES = 64
+_LOCATED = 2**14  # in one chunk
 
 # Equal blocks share one basis for as long as a sector or an operator holds it.
 _living: "WeakValueDictionary[Group, BlockBasis]" = WeakValueDictionary()
@@ -25,20 +27,63 @@ _living: "WeakValueDictionary[Group, BlockBasis]" = WeakValueDictionary()
 def block_basis(group: Group, workers: int | None = None) -> "BlockBasis":
     """The basis of a block that is not empty."""
     if (found := _living.get(group)) is None:
-        found = _living[group] = BlockBasis(group, workers)
+        require_basis(group, dim := group.dimension())
+        search = Representatives(group)
+        found = _living[group] = BlockBasis(search, search.counts(workers), range(dim), workers)
     return found
 
 
-def basis_bytes(group: Group) -> int:
-    """The memory of a basis, without building it."""
-    dim, buckets = group.dimension(), _buckets(group)
-    # Representatives crowd together: an occupied bucket holds about 24 of them, or more.
-    return 9 * dim + 4 * buckets + _PAGE_BYTES * min(buckets, dim // 24)
+def require_basis(group: Group, states: int) -> None:
+    smaller = "use fewer sites, fewer particles or more symmetries"
+    require_memory(basis_bytes(group, states), f"the basis of {states:,} symmetric states", smaller)
+    limits.require_at_most("the block's dim", states, limits.MAX_BLOCK_STATES, smaller)
 
 
-def _buckets(group: Group) -> int:
-    """A smallest image has a hole on the last site, if it has one at all."""
-    return (math.comb(group.sites - 1, group.particles) >> symmetry.BUCKET_BITS) + 1
+def basis_bytes(group: Group, states: int | None = None) -> int:
+    """The memory of a basis, or of a piece with so many states, without building it."""
+    dim = group.dimension()
+    states = dim if states is None else states
+    shape = (group.sites, group.particles, group.rotations > 1, bool(group.flip))
+    segments, words = (min(count, dim) * states // max(dim, 1) for count in _most_segments(*shape))
+    return 3 * states + 16 * segments + (16 << _table_bits(segments)) + 8 * words
+
+
+def _suffix_bits(sites: int, particles: int) -> int:
+    """Long segments are quick, as long as an array over their suffixes stays in the first cache."""
+    if 3 * min(particles, sites - particles) < sites:
+        return min(sites, 15)
+    return min(sites, 13 if sites < 30 else 14)
+
+
+def _table_bits(segments: int) -> int:
+    return (3 * segments // 2 + 1).bit_length()
+
+
+@lru_cache(maxsize=256)
+def _most_segments(sites: int, particles: int, rotates: bool, flips: bool) -> tuple[int, int]:
+    """The prefixes that open with their longest run, as representatives do, and their words."""
+    suffix = _suffix_bits(sites, particles)
+    length = sites - suffix
+    in_suffix = particles - np.arange(length + 1)
+    places = [math.comb(suffix - rotates, k) if k >= 0 else 0 for k in in_suffix - rotates]
+    words = -(-np.array(places) // symmetry.WORD_SUFFIXES)
+    counts = np.array([math.comb(max(length - 1, 0), held) for held in range(length + 1)], float)
+    if rotates:
+        counts[1:] = 0
+        for longest in range(1, length):
+            # The ways to fill so many sites with so many particles, up to the end of a run.
+            holes, ones = np.zeros((2, length + 1, length + 1))
+            holes[longest, 0] = 1
+            for end in range(longest + 1, length + 1):
+                holes[end] = ones[end - longest : end].sum(axis=0)
+                for run in range(1, min(end - longest, longest if flips else length) + 1):
+                    ones[end, run:] += holes[end - run, :-run]
+            # Each particle of the suffix ends a run of holes, and these must take up the rest.
+            spare = in_suffix * (longest + 1) - suffix
+            counts += ones[length] * (spare >= 0)
+            for run in range(1, min(longest, length - longest) + 1):
+                counts += ones[length - run] * (spare >= run)
+    return int(counts @ (words > 0)), int(counts @ words)
 
 
 def as_reals(array: Array) -> NDArray[np.float64]:
@@ -46,84 +91,96 @@ def as_reals(array: Array) -> NDArray[np.float64]:
     return array.view(np.float64)
 
 
-class BlockBasis:
-    """The representatives of a block and their index, read-only once built.
+def as_columns(vector: Array) -> Array:
+    """The same in one real column, or in two if it is complex."""
+    return as_reals(vector).reshape(len(vector), vector.itemsize // 8)
 
-    Vectors that its methods take are contiguous, of one dtype, and complex if the block is.
+
+class BlockBasis:
+    """A range of a block's representatives and their index, read-only once built.
+
+    Indices count from the start of the range, which is not empty. Vectors that the methods take are
+    contiguous, of one dtype, and complex if the block is.
     """
 
-    def __init__(self, group: Group, workers: int | None) -> None:
-        self.group = group
-        self.dim = group.dimension()
-        self.plain_dim = math.comb(group.sites, group.particles)
-        smaller = "use fewer sites, fewer particles or more symmetries"
-        require_memory(basis_bytes(group), f"the basis of {self.dim:,} symmetric states", smaller)
-        limits.require_at_most("the block's dim", self.dim, limits.MAX_BLOCK_STATES, smaller)
-        self.phases = group.phases()
-        self.orbits = symmetry.Orbits(
-            group.sites,
-            group.particles,
-            group.rotations,
-            group.reflection or 0,
-            group.flip or 0,
-            self.phases.trivial,
-            self.phases.codes,
-        )
-        self.states = np.empty(self.dim, np.uint64)
-        self.stabilisers = np.ones(self.dim, np.uint8)
-        self._find_states(workers)
-        self._build_index()
+    def __init__(
+        self, search: Representatives, counts: NDArray[np.int64], piece: range, workers: int | None
+    ) -> None:
+        """`counts` are those of all the stretches."""
+        self.group, self.phases, self.orbits = search.group, search.phases, search.orbits
+        group, ends = self.group, np.cumsum(counts)
+        if ends[-1] != group.dimension():
+            raise AssertionError(f"found {ends[-1]} states where {group} has {group.dimension()}")
+        self.dim, self.plain_dim = len(piece), math.comb(group.sites, group.particles)
+        self._bits = np.uint64(bits := _suffix_bits(group.sites, group.particles))
+        self._suffixes = np.empty(self.dim, np.uint16)
+        self.stabilisers = np.empty(self.dim, np.uint8)
+        stretches = np.flatnonzero(np.minimum(ends, piece.stop) > (ends - counts).clip(piece.start))
+        segments: dict[int, tuple[Array, Array]] = {}
 
-    def _find_states(self, workers: int | None) -> None:
-        sites, particles = self.group.sites, self.group.particles
-        if particles in (0, sites):
-            self.states[0], self.stabilisers[0] = 2**particles - 1, self.group.order
-            return
-        if self.group.momentum is None:
-            # The flip pairs the first half of the plain states with the second.
-            fill = partial(basis.fill_states, sites, particles, self.states)
-            run_chunks(fill, self.dim, _CHUNK, workers)
-            return
+        def fill(number: int, _: int) -> None:
+            stretch = int(stretches[number])
+            states, stabilisers = search.listed(stretch, int(counts[stretch]))
+            first = int(ends[stretch] - counts[stretch]) - piece.start
+            kept = slice(max(-first, 0), self.dim - first)
+            states, first = states[kept], max(first, 0)
+            self.stabilisers[first : first + len(states)] = stabilisers[kept]
+            self._suffixes[first : first + len(states)] = states & np.uint64(2**bits - 1)
+            segments[number] = _openings(states >> self._bits, np.arange(len(states)) + first)
 
-        # Counting first lets each chunk write straight to its place.
-        candidates = math.comb(sites - 2, particles - 1)
-        counts = np.zeros(-(-candidates // _CANDIDATES), np.int64)
+        with Progress(None, "listing states", len(stretches), "part") as progress:
+            run_chunks(fill, len(stretches), 1, workers, progress.advance)
+        parts = zip(*(segments.pop(number) for number in range(len(stretches))), strict=True)
+        self._prefixes, firsts = _openings(*map(np.concatenate, parts))
+        self._firsts = np.append(firsts, self.dim)
+        arrays = (self._suffixes, self.stabilisers, self._prefixes, self._firsts)
+        self.index = symmetry.Index(self.orbits, bits, _table_bits(len(firsts)), *arrays)
+        run_chunks(self.index.enter, len(firsts), _CHUNK // 8, workers=1)
 
-        def count(start: int, stop: int) -> None:
-            counts[start // _CANDIDATES] = self.orbits.find_states(start, stop)
+    def states(self, start: int, stop: int) -> NDArray[np.uint64]:
+        """A range of the representatives."""
+        first, last = np.searchsorted(self._firsts, [start, stop - 1], side="right") - 1
+        lengths = np.diff(np.clip(self._firsts[first : last + 2], start, stop))
+        states = np.repeat(self._prefixes[first : last + 1] << self._bits, lengths)
+        return np.bitwise_or(states, self._suffixes[start:stop], out=states)
 
-        def write(start: int, stop: int) -> None:
-            if found := counts[start // _CANDIDATES]:
-                first = ends[start // _CANDIDATES] - found
-                self.orbits.find_states(start, stop, self.states[first:], self.stabilisers[first:])
+    def states_at(self, indices: Array) -> NDArray[np.uint64]:
+        prefixes = self._prefixes[np.searchsorted(self._firsts, indices, side="right") - 1]
+        return np.asarray(prefixes << self._bits | self._suffixes[indices], np.uint64)
 
-        run_chunks(count, candidates, _CANDIDATES, workers)
-        ends = np.cumsum(counts)
-        if ends[-1] != self.dim:
-            raise AssertionError(f"found {ends[-1]} states where {self.group} has {self.dim}")
-        run_chunks(write, candidates, _CANDIDATES, workers)
+    def locate(self, states: Array, workers: int | None = None) -> tuple[Array, Array]:
+        """For states of the plain sector: the index of each orbit or -1, and a factor or 0.
 
-    def _build_index(self) -> None:
-        self.orbits.adopt(self.states, self.stabilisers, _buckets(self.group))
-        pages = 1
-        for start in range(0, self.dim, _CHUNK):
-            pages = self.orbits.assign_pages(start, min(start + _CHUNK, self.dim), pages)
-        self.orbits.allocate_pages(pages)
-        run_chunks(self.orbits.fill_pages, self.dim, _CHUNK, workers=1)
+        The factor takes the orbit's entry in a vector to the amplitude on the state.
+        """
+        indices = np.empty(len(states), np.int64)
+        factors = np.empty(len(states), self.phases.values.dtype)
+        norms = np.sqrt(np.arange(256) / self.group.order)
 
-    def locate(
-        self, states: NDArray[np.uint64], workers: int | None = None
-    ) -> tuple[NDArray[np.int64], NDArray[np.uint16]]:
-        """For states of the plain sector, the index of each orbit or -1, and a phase code."""
-        indices, codes = np.empty(len(states), np.int64), np.empty(len(states), np.uint16)
-        find = partial(self.orbits.locate, states, indices, codes)
-        run_chunks(find, len(states), _CHUNK // 8, workers)
-        return indices, codes
+        def find(start: int, stop: int) -> None:
+            codes = self.orbits.reduce(images := states[start:stop].copy())
+            indices[start:stop], stabilisers = self.index.look_up(images)
+            np.multiply(self.phases.values[codes], norms[stabilisers], out=factors[start:stop])
+
+        run_chunks(find, len(states), _LOCATED, workers)
+        return indices, factors
+
+    def amplitudes(self, states: Array, *vectors: Array) -> list[Array]:
+        """What each vector's expansion has on some states, which are overwritten. One thread."""
+        codes = self.orbits.reduce(states)
+        found = self.index.look_up(states)
+        results = []
+        for vector in vectors:
+            results.append(np.empty(len(states), vector.dtype))
+            phases = (self.phases.values / math.sqrt(self.group.order)).astype(vector.dtype)
+            hop_lists.gather(*found, codes, *map(as_columns, (phases, vector, results[-1])))
+        return results
 
     def plain_ranks(self, start: int, stop: int) -> NDArray[np.int64]:
         """Where a range of representatives stand in the plain sector."""
         group, ranks = self.group, np.empty(stop - start, np.int64)
-        basis.rank_states(group.sites, group.particles, self.states[start:], ranks, 0, len(ranks))
+        states = self.states(start, stop)
+        basis.rank_states(group.sites, group.particles, states, ranks, 0, len(ranks))
         return ranks
 
     def root_sizes(self, rows: slice | Array) -> NDArray[np.float64]:
@@ -140,7 +197,11 @@ class BlockBasis:
         if not group.is_trivial:
             # Orbits that the block leaves out are never visited.
             run_chunks(lambda start, stop: plain[start:stop].fill(0), written, 4 * _CHUNK, workers)
-        scatter = partial(self.orbits.expand, *_operands(phases, vector, plain))
+
+        def scatter(start: int, stop: int) -> None:
+            operands = self._operands(phases, plain.dtype, start, stop)
+            self.orbits.expand(*operands, as_reals(vector[start:]), as_reals(plain))
+
         run_chunks(scatter, self.dim, _CHUNK // group.order, workers)
         if flip := group.flip:
             mirrored = plain[::-1]
@@ -152,10 +213,21 @@ class BlockBasis:
 
     def project(self, plain: Array, vector: Array, workers: int | None = None) -> None:
         """Overwrite `vector` with the overlaps of `plain` with the basis."""
-        gather = partial(self.orbits.project, *_operands(self.phases.values, plain, vector))
+
+        def gather(start: int, stop: int) -> None:
+            operands = self._operands(self.phases.values, plain.dtype, start, stop)
+            self.orbits.project(*operands, as_reals(plain), as_reals(vector[start:]))
+
         run_chunks(gather, self.dim, _CHUNK // self.group.order, workers)
 
+    def _operands(
+        self, phases: Array, dtype: np.dtype[Any], start: int, stop: int
+    ) -> tuple[Array, Array, bool, Array]:
+        states, stabilisers = self.states(start, stop), self.stabilisers[start:stop]
+        return states, stabilisers, dtype == validate.COMPLEX, as_reals(phases.astype(dtype))
 
-def _operands(phases: Array, source: Array, target: Array) -> tuple[bool, Array, Array, Array]:
-    is_complex = source.dtype == validate.COMPLEX
-    return is_complex, as_reals(phases.astype(source.dtype)), as_reals(source), as_reals(target)
+
+def _openings(prefixes: Array, indices: Array) -> tuple[Array, Array]:
+    """The prefix and the index at each place where the prefix changes."""
+    opens = np.append(True, prefixes[1:] != prefixes[:-1])
+    return prefixes[opens], indices[opens]

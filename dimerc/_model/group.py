@@ -19,7 +19,7 @@ _QUARTERS = {1: 0, 1j: 1, -1: 2, -1j: -1}
 
 
 class Phases(NamedTuple):
-    """The distinct phases, and the one that belongs to each (winding, tag); see symmetry.h."""
+    """The distinct phases, and the one that belongs to each (crossings, tag); see symmetry.h."""
 
     values: Array
     codes: NDArray[np.uint16]
@@ -120,8 +120,8 @@ class Group:
         signs ^= (tags & TAG_FLIP > 0) * (self.flip == -1)
         # In units of 2π/4N, and of φ/N for the twist's share.
         characters = (4 * momentum * steps + 2 * sites * signs) % (4 * sites)
-        windings = np.arange(self.particles + 3 if twist else 1)[:, None]
-        twists = self.particles * steps + sites * (1 - windings)
+        crossings = np.arange(self.particles + 1 if twist else 1)[:, None]
+        twists = self.particles * steps - sites * crossings
         if (quarters := _QUARTERS.get(phase(twist))) is not None:
             angles = (characters + quarters * twists) % (4 * sites) / sites * (math.pi / 2)
         else:

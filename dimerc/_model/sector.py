@@ -123,10 +123,15 @@ class Sector:
         """All the states, ascending."""
         self._require_bitstrings()
         require_memory(8 * self.dim, f"the list of states of {self}", "use state() for a few")
-        if self._is_block and self.dim:
-            return self._basis.states.copy()
         states = np.empty(self.dim, np.uint64)
-        fill = partial(basis.fill_states, self.sites, self.particles, states)
+        block = self._basis if self._is_block and self.dim else None
+
+        def fill(start: int, stop: int) -> None:
+            if block:
+                states[start:stop] = block.states(start, stop)
+            else:
+                basis.list_states(self.sites, self.particles, start, states[start:stop])
+
         run_chunks(fill, len(states), _CHUNK)
         return states
 
@@ -155,7 +160,7 @@ class Sector:
             raise InvalidValueError(f"{self} is empty, so it has no state at any index")
         ranks = _integers("indices", indices, np.int64, self.dim)
         if self._is_block and ranks.size:
-            found = self._basis.states[ranks]
+            found = self._basis.states_at(ranks)
             return found if ranks.ndim else int(found)
         states = np.empty(ranks.shape, np.uint64)
         unrank = partial(
@@ -221,8 +226,8 @@ class Sector:
         indices = self._basis.locate(states)[0] if self.dim else np.full(len(states), -1)
         if indices.min() < 0:
             state, reason = states[indices.argmin()], "its orbit has no vector with this symmetry"
-        elif (wrong := self._basis.states[indices] != states).any():
-            state, smallest = states[wrong.argmax()], self._basis.states[indices[wrong.argmax()]]
+        elif (wrong := (listed := self._basis.states_at(indices)) != states).any():
+            state, smallest = states[wrong.argmax()], listed[wrong.argmax()]
             reason = f"its orbit is listed under its smallest state, {smallest}"
         else:
             return indices

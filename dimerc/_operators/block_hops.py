@@ -1,192 +1,129 @@
-"""The Hamiltonian in a symmetry block: matrix-free, stored compactly, or as CSR.
+"""The Hamiltonian in a symmetry block: matrix-free, with stored hops, or as CSR.
 
-All three read one list of hops, laid out in csrc/symmetry.h. A hop takes 4 bytes, or 6 where its
-column and the code of its value do not fit 32 bits together.
+A list of all the hops gives the quickest products. One of the far hops alone takes a quarter of the
+memory, and most of the gain; and any part of it that fits is kept.
 """
 
 import copy
-from typing import Any, NamedTuple
+import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._kernels.symmetry import Hops
+from .._kernels import hop_lists
 from .._krylov.vectors import sum_chunks
-from .._model.block_basis import as_reals, basis_bytes, block_basis
+from .._model.block_basis import as_columns, basis_bytes, block_basis
+from .._model.couplings import Couplings
 from .._model.group import Group
-from .._runtime import limits, validate
+from .._runtime import validate
 from .._runtime.memory import require_memory
 from .._runtime.progress import Progress
 from .._runtime.threads import run_chunks
-from .._runtime.validate import Array
+from .._runtime.validate import COMPLEX, REAL, Array
 from .contract import Csr, Engine, Fusion
 from .csr import canonical, csr_bytes, index_dtype, require_csr
+from .hop_table import HopTable, Packed, Store, Terms
 
-_ROWS = 2**13  # in one chunk
-_WORD_BITS = 32
-
-
-class _Arrays(NamedTuple):
-    lengths: NDArray[np.uint8]
-    low: NDArray[np.uint32]
-    high: NDArray[np.uint16] | None
-
-
-def _expected_hops(group: Group) -> int:
-    """The dimension times the mean number of unlike neighbours."""
-    holes = group.sites - group.particles
-    return 2 * group.particles * holes * group.dimension() // (group.sites - 1)
-
-
-def _column_bits(group: Group) -> int:
-    return (group.dimension() - 1).bit_length()
-
-
-def _entry_bits(group: Group) -> int:
-    codes = len(group.stabiliser_sizes()) * len(group.phases().values)
-    return _column_bits(group) + codes.bit_length()
+ROWS = 2**13  # in one chunk
 
 
 class BlockHops(Engine):
-    """H in a block, or with `conjugate` its complex conjugate."""
+    """H in a block that is not empty, or with `conjugate` its complex conjugate."""
 
     assembles_quickly = True
-    cost = 25
 
-    def __init__(self, group: Group, delta: float, conjugate: bool) -> None:
-        self._group, self._delta, self._conjugate = group, delta, conjugate
-        self._table: _Table | None = None
+    def __init__(self, group: Group, couplings: Couplings, conjugate: bool) -> None:
+        self.terms, self._dim = Terms(group, couplings, conjugate), group.dimension()
+        is_real = not any(up.imag for ups in self.terms.bonds.values() for up in ups)
+        self._dtype = validate.working_dtype(group.dtype, REAL if is_real else COMPLEX)
+        self.cost = 25 * max(len(self.terms.bonds), 1)
+        self._table: HopTable | None = None
+        self._stored: dict[int, Packed] = {}
 
-    def _built(self, workers: int | None) -> "_Table":
+    def _built(self, workers: int | None) -> HopTable:
         if self._table is None:
-            self._table = _Table(self._group, self._delta, self._conjugate, workers)
+            self._table = HopTable(self.terms, block_basis(self.terms.group, workers))
         return self._table
 
     def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
         self.fused(x, out, Fusion(1.0, 0.0, beta), workers)
 
     def fused(self, x: Array, out: Array, fusion: Fusion, workers: int | None) -> complex:
-        return self._built(workers).multiply(x, out, fusion, workers)
+        table = self._built(workers)
+        values = table.values(x.dtype)
+
+        def rows(start: int, stop: int) -> complex:
+            sums = np.zeros(stop - start, x.dtype)
+            hops = self._stored.get(start) or table.packed(table.listed(start, stop))
+            hops.add(values, x, sums)
+            return table.finish(hops, sums, x, out, fusion, start)
+
+        return sum_chunks(rows, self._dim, ROWS, workers)
 
     def workspace_bytes(self, dtype: np.dtype[Any]) -> int:
-        return basis_bytes(self._group)
+        return basis_bytes(self.terms.group)
 
-    def stored_bytes(self) -> int:
-        size = 6 if _entry_bits(self._group) > _WORD_BITS else 4
-        return size * _expected_hops(self._group) + self._group.dimension()
+    def stored_bytes(self, room: int) -> int:
+        return self.terms.stored_bytes(self._dim, room)
 
-    def stored(self, workers: int | None) -> "BlockHops":
+    def stored(self, workers: int | None, size: int) -> "BlockHops":
+        table = self._built(workers)
+        require_memory(size, "the stored Hamiltonian", "lower max_memory to solve without it")
         # The copy takes the hops with it, and this engine keeps only the basis.
-        stored = copy.copy(self)
-        stored._table = copy.copy(self._built(workers))
-        stored._table.store(workers)
+        stored, store = copy.copy(self), Store(size)
+        stored._stored, near_too = {}, self.terms.lists_near(self._dim, size)
+
+        def keep(start: int, stop: int) -> None:
+            if not store.is_full:
+                stored._stored[start] = store.keep_hops(
+                    table.packed(table.listed(start, stop, near_too))
+                )
+
+        with Progress(None, "storing", self._dim, "row") as progress:
+            run_chunks(keep, self._dim, ROWS, workers, progress.advance)
         return stored
 
     def tocsr(self, workers: int | None) -> Csr:
+        dim, dtype = self._dim, self._dtype
+        shape, entries = (dim, dim), math.ceil((1 + self.terms.mean_hops()) * dim)
         # A matrix that is too large is refused before the time is spent on its basis.
-        dim = self._group.dimension()
-        entries = _expected_hops(self._group) + dim
-        size = csr_bytes((dim, dim), entries, self._group.dtype)
-        require_csr(size + basis_bytes(self._group), entries)
-        return self._built(workers).tocsr(workers)
-
-
-class _Table:
-    """The hops of a block that is not empty: listed anew for each product until they are stored."""
-
-    def __init__(self, group: Group, delta: float, conjugate: bool, workers: int | None) -> None:
-        self._basis, self._delta = block_basis(group, workers), delta
-        phases = self._basis.phases.values
-        bits = _entry_bits(group)
-        remedy = "use fewer sites, or a twist that is a multiple of π/2"
-        limits.require_at_most("the bits of a hop", bits, limits.MAX_HOP_BITS, remedy)
-        self._column_bits, self._is_wide = _column_bits(group), bits > _WORD_BITS
-        sizes = group.stabiliser_sizes()
-        self._first_codes = np.zeros(sizes[-1] + 1, np.uint32)
-        self._first_codes[sizes] = 1 + len(phases) * np.arange(len(sizes))
-        self._values = np.append(
-            0, -np.outer(np.sqrt(sizes), phases.conj() if conjugate else phases)
-        )
-        self._chunks: list[Hops] | None = None
-
-    def _allocate(self, rows: int, hops: int) -> _Arrays:
-        # One spare entry, so that rows without hops have an address too.
-        high = np.empty(hops + 1, np.uint16) if self._is_wide else None
-        return _Arrays(np.empty(rows, np.uint8), np.empty(hops + 1, np.uint32), high)
-
-    def _view(self, arrays: _Arrays, row: int = 0, hop: int = 0) -> Hops:
-        lengths, low, high = arrays
-        high = None if high is None else high[hop:]
-        return Hops(self._column_bits, self._first_codes, lengths[row:], low[hop:], high)
-
-    def _listed(self, start: int, stop: int) -> Hops:
-        if self._chunks is not None:
-            return self._chunks[start // _ROWS]
-        orbits = self._basis.orbits
-        hops = self._view(self._allocate(stop - start, orbits.count_hops(start, stop)))
-        orbits.list_hops(hops, start, stop)
-        return hops
-
-    def _offsets(self) -> list[int]:
-        """The number of hops before each chunk, and in all."""
-        counts = np.zeros(-(-self._basis.dim // _ROWS) + 1, np.int64)
-
-        def count(start: int, stop: int) -> None:
-            counts[start // _ROWS + 1] = self._basis.orbits.count_hops(start, stop)
-
-        run_chunks(count, self._basis.dim, _ROWS, workers=1)
-        return list(map(int, np.cumsum(counts)))
-
-    def store(self, workers: int | None) -> None:
-        """List the hops once, for all later products."""
-        basis, offsets = self._basis, self._offsets()
-        size = (6 if self._is_wide else 4) * offsets[-1] + basis.dim
-        require_memory(size, "the stored Hamiltonian", "lower max_memory to solve without it")
-        arrays = self._allocate(basis.dim, offsets[-1])
-        chunks = [self._view(arrays, i * _ROWS, hop) for i, hop in enumerate(offsets[:-1])]
-
-        def fill(start: int, stop: int) -> None:
-            basis.orbits.list_hops(chunks[start // _ROWS], start, stop)
-
-        with Progress(None, "storing", basis.dim, "row") as progress:
-            run_chunks(fill, basis.dim, _ROWS, workers, progress.advance)
-        self._chunks = chunks
-
-    def _terms(self, dtype: np.dtype[Any]) -> tuple[bool, NDArray[np.float64], float]:
-        return dtype == validate.COMPLEX, as_reals(self._values.astype(dtype)), self._delta
-
-    def multiply(self, x: Array, out: Array, fusion: Fusion, workers: int | None) -> complex:
-        operands = (*self._terms(x.dtype), as_reals(x), as_reals(out), *fusion[:3])
-
-        def rows(start: int, stop: int) -> complex:
-            return self._basis.orbits.apply_hops(self._listed(start, stop), *operands, start, stop)
-
-        return sum_chunks(rows, self._basis.dim, _ROWS, workers)
-
-    def tocsr(self, workers: int | None) -> Csr:
-        dim, dtype = self._basis.dim, self._values.dtype
+        require_csr(csr_bytes(shape, entries, dtype) + basis_bytes(self.terms.group), entries)
+        table = self._built(workers)
         # Counting the entries of a row would cost as much as writing them. So each chunk gets room
         # for its hops and its diagonal, and the gaps are closed afterwards.
-        starts = [hops + min(i * _ROWS, dim) for i, hops in enumerate(self._offsets())]
-        shape, room = (dim, dim), starts.pop()
+        rooms = np.zeros(-(-dim // ROWS) + 1, np.int64)
+
+        def sums(terms: list[tuple[int, int, float]], start: int, stop: int) -> Array:
+            return hop_lists.costs(table.basis.states(start, stop), self.terms.group.sites, terms)
+
+        def count(start: int, stop: int) -> None:
+            rooms[start // ROWS + 1] = (
+                stop - start + sums(self.terms.hop_counts(), start, stop).sum()
+            )
+
+        run_chunks(count, dim, ROWS, workers)
+        *starts, room = np.cumsum(rooms).tolist()
         require_csr(csr_bytes(shape, room, dtype), room)
         pointers = np.zeros(dim + 1, index_dtype(shape, room))
         indices, data = np.empty(room, pointers.dtype), np.empty(room, dtype)
-        terms, kept = self._terms(dtype), [0] * len(starts)
+        values, kept = table.values(dtype), [0] * len(starts)
 
         def merge(start: int, stop: int) -> None:
-            first = starts[start // _ROWS]
-            rows = (pointers[start + 1 :], indices[first:], as_reals(data[first:]))
-            hops = self._listed(start, stop)
-            kept[start // _ROWS] = self._basis.orbits.merge_hops(hops, *terms, *rows, start, stop)
+            first = starts[start // ROWS]
+            lengths, columns, hops = table.entries(values, start, stop)
+            diagonal = sums(self.terms.costs(), start, stop)
+            arrays = (pointers[start + 1 :], indices[first:], as_columns(data[first:]))
+            kept[start // ROWS] = hop_lists.merge(
+                lengths, columns, as_columns(hops), diagonal, start, *arrays
+            )
 
         with Progress(None, "assembling", dim, "row") as progress:
-            run_chunks(merge, dim, _ROWS, workers, progress.advance)
+            run_chunks(merge, dim, ROWS, workers, progress.advance)
         total = 0
-        for chunk, (first, count) in enumerate(zip(starts, kept, strict=True)):
-            indices[total : total + count] = indices[first : first + count]
-            data[total : total + count] = data[first : first + count]
-            rows = pointers[chunk * _ROWS : (chunk + 1) * _ROWS + 1]
+        for chunk, (first, length) in enumerate(zip(starts, kept, strict=True)):
+            indices[total : total + length] = indices[first : first + length]
+            data[total : total + length] = data[first : first + length]
+            rows = pointers[chunk * ROWS : (chunk + 1) * ROWS + 1]
             np.cumsum(rows, dtype=rows.dtype, out=rows)
-            total += count
+            total += length
         return canonical(shape, pointers, indices[:total], data[:total])

@@ -100,10 +100,10 @@ class BlockRing(Engine):
 
     def _isometry(self) -> Csr:
         basis = self._basis
-        columns, codes = basis.locate(self._plain.states(), self._workers)
+        columns, factors = basis.locate(self._plain.states(), self._workers)
         kept = columns >= 0
         columns, pointers = columns[kept], np.append(0, np.cumsum(kept))
-        data = self._phases[codes[kept]] / basis.root_sizes(columns)
+        data = factors[kept].conj() if self._conjugate else factors[kept]
         return Csr((data, columns, pointers), shape=(basis.plain_dim, basis.dim))
 
     def _plain_rows(self, weights: Array, start: int, stop: int) -> Csr:

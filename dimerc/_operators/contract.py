@@ -87,12 +87,12 @@ class Engine:
         """Memory that products on vectors of `dtype` take, beside x and out."""
         return 0
 
-    def stored_bytes(self) -> int:
-        """The size of a stored form with faster products; 0 if there is none."""
+    def stored_bytes(self, room: int) -> int:
+        """The size of the best stored form that fits in `room`; 0 if none has faster products."""
         return 0
 
-    def stored(self, workers: int | None) -> "Engine":
-        """That stored form."""
+    def stored(self, workers: int | None, size: int) -> "Engine":
+        """The stored form of that size."""
         return self
 
     def tocsr(self, workers: int | None) -> Csr:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._model.couplings import Couplings
 from .._model.sector import Sector
 from .._runtime import validate
 from ..errors import FloatRangeError, InvalidValueError
@@ -63,7 +64,11 @@ class Hamiltonian(Operator):
     @cached_property
     def _engine(self) -> Engine:
         if self.sector._is_block:
-            return BlockHops(self.sector._group, self.delta, self._is_conjugate)
+            return BlockHops(
+                self.sector._group,
+                Couplings.ring(self.sector.sites, self.delta),
+                self._is_conjugate,
+            )
         return Chain(self.sector.sites, self.sector.particles, self.delta, seam=self._seam)
 
     @cached_property

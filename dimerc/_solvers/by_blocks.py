@@ -122,8 +122,8 @@ class Search:
             )
             if not problem.hermitian or block.dim < _WORTH_A_GUESS:
                 continue
-            if Planner(problem, self._job.max_memory).best().estimate.stored:
-                problem.engine = problem.engine.stored(problem.given.workers)
+            if stored := Planner(problem, self._job.max_memory).best().estimate.stored:
+                problem.engine = problem.engine.stored(problem.given.workers, stored)
             start = problem.algebra.random(request.seed, 2**32 + 2)
             diagonal, below = tridiagonal(problem.multiply, problem.algebra, start, _GUESSING_STEPS)
             values = eigvalsh_tridiagonal(diagonal, below[:-1]) * problem.unit

@@ -100,7 +100,7 @@ class Job:
         if file:
             file.found = None
         if plan.estimate.stored:
-            problem.engine = problem.engine.stored(problem.given.workers)
+            problem.engine = problem.engine.stored(problem.given.workers, plan.estimate.stored)
         while not (method.finished or failure):
             try:
                 method.step()

@@ -96,7 +96,6 @@ class Planner:
         self._sharing = space.sharing
         self._vector = int(space.maximum(dtype.itemsize * space.local_size))
         self._workspace = int(space.maximum(engine.workspace_bytes(dtype)))
-        self._stored = int(space.maximum(engine.stored_bytes()))
         free = int(space.minimum(space.available_memory()))
         self._available = free if max_memory is None else min(free, max_memory // self._sharing)
         self._budget = min(int(_COMFORTABLE * free), self._available)
@@ -169,7 +168,8 @@ class Planner:
         return self._budget - self._workspace
 
     def _stored_beside(self, basis: int) -> int:
-        return self._stored if basis + self._stored <= self._spare() else 0
+        stored = self._problem.engine.stored_bytes(max(self._spare() - basis, 0))
+        return int(self._problem.space.maximum(stored))
 
     def _basis_range(self) -> tuple[int, int]:
         """The least and the usual number of vectors for Krylov-Schur."""

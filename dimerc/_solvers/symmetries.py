@@ -140,8 +140,6 @@ def embed(sector: Sector, block: Sector, vector: Array) -> Array:
 def _embedding(sector: Sector, block: Sector) -> tuple[Array, Array, Array]:
     """The entries of the isometry from a block into a larger block, without a plain vector."""
     outer, inner = sector._basis, block._basis
-    columns, codes = inner.locate(outer.states)
+    columns, factors = inner.locate(sector.states())
     rows = np.flatnonzero(columns >= 0)
-    columns = columns[rows]
-    values = inner.phases.values[codes[rows]] * outer.root_sizes(rows) / inner.root_sizes(columns)
-    return rows, columns, values
+    return rows, columns[rows], factors[rows] * outer.root_sizes(rows)

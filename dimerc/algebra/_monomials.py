@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._kernels import fermions
+from .._model.block_basis import as_columns
 from .._model.sector import Sector
 from .._operators.balancing import balanced_entries, balancing_logs, state_logs
 from .._operators.contract import Balanced, Csr, Engine, Traits
@@ -64,11 +65,6 @@ def compile_monomials(monomials: list[Monomial], target: Sector) -> fermions.Mon
 def chunk_length(monomials: int) -> int:
     """The states in a chunk of work that takes some milliseconds."""
     return max(2**10, 2**21 // (monomials + 3))
-
-
-def as_columns(vector: Array) -> Array:
-    """A contiguous vector as the kernels see it: one real column, or two if it is complex."""
-    return vector.view(np.float64).reshape(len(vector), vector.itemsize // 8)
 
 
 class MonomialSum(AlgebraOperator):

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._model.block_basis import as_columns
 from .._model.sector import Sector
 from .._runtime import validate
 from .._runtime.memory import require_memory
 from .._runtime.threads import checked_workers, run_chunks
 from .._runtime.validate import Array
 from ..algebra._blocks import checked_sector
-from ..algebra._monomials import Monomial, as_columns, chunk_length, compile_monomials
+from ..algebra._monomials import Monomial, chunk_length, compile_monomials
 from ..errors import InvalidValueError
 
 # A squared norm in this range loses nothing to overflow or underflow.
