@@ -14,7 +14,9 @@ class Monomials:
         start: int,
         stop: int,
     ) -> None: ...
-    def expect(self, x: NDArray[np.float64], start: int, stop: int) -> NDArray[np.float64]: ...
+    def expect(
+        self, left: NDArray[np.float64], x: NDArray[np.float64], start: int, stop: int
+    ) -> NDArray[np.float64]: ...
     def assemble(
         self,
         amplitudes: NDArray[np.float64],

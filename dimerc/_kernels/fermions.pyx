@@ -247,8 +247,9 @@ cdef class Monomials:
                         )
                 next_row(&row, self.low_sites, stop)
 
-    def expect(self, const double[:, ::1] x, int64_t start, int64_t stop):
-        """A range's share of <x|monomial|x>, a line for each monomial."""
+    def expect(self, const double[:, ::1] left, const double[:, ::1] x, int64_t start,
+               int64_t stop):
+        """A range's share of <left|monomial|x>, a line for each monomial."""
         result = np.zeros((self.count, x.shape[1]))
         cdef double[:, ::1] totals = result
         cdef Py_ssize_t n, width = x.shape[1]
@@ -258,7 +259,7 @@ cdef class Monomials:
         cdef Row row = first_row(self.sites, self.particles, self.low_sites, start, stop)
         with nogil:
             while row.start < stop:
-                bra = &x[row.start, 0]
+                bra = &left[row.start, 0]
                 for n in range(self.count):
                     if not self.find_link(&link, &row, n):
                         continue

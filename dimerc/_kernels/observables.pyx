@@ -23,16 +23,19 @@ cdef int64_t[::1] FIRST_LINE = np.searchsorted(
 
 
 def occupation_moments(
-    int sites, int particles, const double[:, ::1] x, int64_t start, int64_t stop
+    int sites, int particles, const double[:, ::1] left, const double[:, ::1] x, bint imaginary,
+    int64_t start, int64_t stop,
 ):
-    """Return a range's share of <x|n_i n_j|x> for j <= i, in the lower triangle."""
+    """A range's share of one part of <left|n_i n_j|x> for j <= i, in the lower triangle."""
     cdef int low_sites = min(sites, LOW_SITES)
     result = np.zeros((max(sites, LOW_SITES),) * 2)
     cdef double[:, ::1] moments = result
     cdef double[::1] low_weights = np.zeros(1 << LOW_SITES)
     cdef double low_density[LOW_SITES]
     cdef double weight, row_weight
-    cdef const double* amplitude
+    cdef const double* bra
+    cdef const double* ket
+    cdef double sign = -1 if imaginary else 1
     cdef Py_ssize_t n, line, i, j, width = x.shape[1]
     cdef uint64_t outer, inner
     cdef Row row = first_row(sites, particles, low_sites, start, stop)
@@ -41,12 +44,12 @@ def occupation_moments(
             row_weight = 0
             for j in range(LOW_SITES):
                 low_density[j] = 0
-            amplitude = &x[row.start, 0]
+            bra, ket = &left[row.start, 0], &x[row.start, 0]
             line = FIRST_LINE[row.particles]
             for n in range(row.length):
-                weight = amplitude[width * n] * amplitude[width * n]
+                weight = bra[width * n] * ket[width * n + imaginary]
                 if width == 2:
-                    weight += amplitude[2 * n + 1] * amplitude[2 * n + 1]
+                    weight += sign * bra[2 * n + 1] * ket[2 * n + 1 - imaginary]
                 row_weight += weight
                 low_weights[line + n] += weight
                 for j in range(LOW_SITES):

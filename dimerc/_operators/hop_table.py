@@ -162,8 +162,8 @@ class HopTable:
     ) -> complex:
         """The fused product of the rows from `start`, given the sums of their listed hops."""
         vectors, stop = (as_reals(sums), as_reals(x), as_reals(out)), start + len(sums)
-        is_complex = bool(x.dtype == COMPLEX)
-        return self._model.multiply(not hops.has_near, is_complex, *vectors, *fusion, start, stop)
+        kinds, (scale, shift, beta, overlap) = (not hops.has_near, x.dtype == COMPLEX), fusion
+        return self._model.multiply(*kinds, *vectors, scale, shift, beta, overlap, start, stop)
 
     def entries(self, values: Array, start: int, stop: int) -> tuple[Array, Array, Array]:
         """The hops in each row, and the column or -1 and the value of every hop."""

@@ -49,8 +49,8 @@ class Blocks:
     def request(self, block: Sector, count: int | None = None) -> Request:
         return dataclasses.replace(self._request, k=min(count or self._share, block.dim))
 
-    def planner(self, max_memory: int | None) -> tuple[Planner, int]:
-        """The planner of the largest block, and the bytes of the vectors kept beside it."""
+    def planner(self, max_memory: int | None) -> Planner:
+        """The planner of the largest block, with the vectors that are kept beside it."""
         sizes = {block: block.dim * block._basis_dtype.itemsize for block in self.mirrors}
         largest = max(sizes, key=sizes.__getitem__)
         problem = Problem(self.operator(largest), self.request(largest), Meter())
@@ -59,14 +59,10 @@ class Blocks:
             problem.ceiling = 0.0
             itemsize = problem.algebra.dtype.itemsize
             held = self._request.vectors * self._request.k * largest.dim * itemsize
-        return Planner(problem, max_memory and max(max_memory - held, 1)), held
+        return Planner(problem, max_memory, held)
 
     def estimate(self, max_memory: int | None) -> MemoryEstimate:
-        planner, held = self.planner(max_memory)
-        estimate = planner.best().estimate
-        sizes = {name: getattr(estimate, name) + held for name in ("total", "basis", "minimum")}
-        limited = max_memory is not None and estimate.available == max_memory - held
-        return dataclasses.replace(estimate, **sizes, available=estimate.available + held * limited)
+        return self.planner(max_memory).best().estimate
 
 
 class Search:
@@ -93,7 +89,7 @@ class Search:
 
     def run(self, starts: Callable[[Sector], list[Array]]) -> None:
         job, file = self._job, self._job.file
-        planner, _ = self._blocks.planner(job.max_memory)
+        planner = self._blocks.planner(job.max_memory)
         planner.require_fit(planner.best())
         if file and file.found:
             self._restore()

@@ -33,6 +33,9 @@ from .request import Request
 # In place of a method's name: the file holds the result, or only the blocks solved so far.
 FINISHED, BETWEEN_BLOCKS = "finished", "between-blocks"
 
+# The routes of a solve. Each has checkpoints of its own.
+WHOLE, BLOCKS, HAMILTONIAN = "whole", "blocks", "hamiltonian"
+
 _LONG = 10**4299
 
 # Seconds between two checkpoints: short at first, then a tenth of the run so far up to ten
@@ -62,7 +65,7 @@ class Checkpoint:
     """
 
     def __init__(
-        self, path: Path, operator: Solvable, request: Request, by_blocks: bool = False
+        self, path: Path, operator: Solvable, request: Request, route: str = WHOLE
     ) -> None:
         self._space = operator._space
         self._path = self._space.file_name(path)
@@ -70,7 +73,7 @@ class Checkpoint:
         self.carried: Entries = {}
         self._identity = {
             "parameters": plain(operator._parameters()),
-            "request": {**dataclasses.asdict(request), "by_blocks": by_blocks},
+            "request": {**dataclasses.asdict(request), "route": route},
             "fingerprint": operator._fingerprint(),
             "ranks": self._space.ranks,
             "rank": self._space.rank,
@@ -160,7 +163,7 @@ class Checkpoint:
     def _difference(self, archive: Archive) -> str | None:
         """The first thing in which the file's solve differs from this one."""
         ours, theirs = json.loads(json.dumps(self._identity)), archive.header
-        request = {"left": False, "by_blocks": False, **theirs["request"]}
+        request = {"left": False, **theirs["request"], "route": _route(theirs)}
         groups = [(theirs["parameters"], ours["parameters"]), (request, ours["request"])]
         groups.append((theirs, {name: ours[name] for name in ("ranks", "rank", "offset")}))
         for stored, expected in groups:
@@ -209,11 +212,17 @@ def _first_difference(stored: dict[str, Any], expected: dict[str, Any]) -> str |
     return None
 
 
-def was_by_blocks(path: Path) -> bool | None:
-    """Whether a file is the checkpoint of a solve by blocks; None if it cannot be read."""
-    with suppress(DimercError), read_archive(path, CHECKPOINT) as archive:
-        return bool(archive.header["request"].get("by_blocks"))
+def route_of(path: Path | None) -> str | None:
+    """The route of the solve whose checkpoint this is; None if there is none to be read."""
+    if path is not None:
+        with suppress(DimercError), read_archive(path, CHECKPOINT) as archive:
+            return _route(archive.header)
     return None
+
+
+def _route(header: dict[str, Any]) -> str:
+    request = header["request"]
+    return str(request.get("route", BLOCKS if request.get("by_blocks") else WHOLE))
 
 
 def _entry(archive: Archive, upgraded: Entries, problem: Problem, name: str) -> Array:

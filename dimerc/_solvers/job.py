@@ -14,7 +14,7 @@ from .._runtime.progress import Progress
 from .._runtime.validate import Array
 from ..errors import ConvergenceError, InvalidValueError
 from .archive import checked_path
-from .checkpoint import BETWEEN_BLOCKS, FINISHED, Checkpoint, plain
+from .checkpoint import BETWEEN_BLOCKS, FINISHED, WHOLE, Checkpoint, plain
 from .dense import Dense
 from .eigenpairs import Eigenpairs
 from .eigenvectors import left_vectors, unbalance
@@ -52,10 +52,10 @@ class Job:
         space.agree({**asdict(request), **settings, "checkpoint": self.path and str(self.path)})
 
     @contextmanager
-    def running(self, name: str, by_blocks: bool = False) -> Iterator[None]:
+    def running(self, name: str, route: str = WHOLE) -> Iterator[None]:
         with Progress(self._progress, name, unit=" products") as self.meter.bar:
             if self.path is not None:
-                self.file = Checkpoint(self.path, self.operator, self.request, by_blocks)
+                self.file = Checkpoint(self.path, self.operator, self.request, route)
             yield
 
     def solve_whole(self, starts: Sequence[Array]) -> Eigenpairs:
@@ -75,7 +75,7 @@ class Job:
         ceiling: float = math.inf,
         held: int = 0,
     ) -> Eigenpairs:
-        """Solve a problem, from the checkpoint if that is unused; `held` bytes are taken."""
+        """Solve a problem, from the checkpoint if that is unused; `held` bytes are set aside."""
         file = self.file
         found = file.found if file and file.found and file.found.method != BETWEEN_BLOCKS else None
         problem = Problem(operator, request, self.meter, starts, found is None or found.thorough)
@@ -84,7 +84,7 @@ class Job:
             raise InvalidValueError(
                 "left=True needs products with the adjoint; give the operator a correct rmatvec"
             )
-        planner = Planner(problem, self.max_memory and max(self.max_memory - held, 1))
+        planner = Planner(problem, self.max_memory, held)
         plan = planner.plan(found.method, found.capacity) if found else planner.best()
         planner.require_fit(plan)
         outcome = self._run(problem, plan, resume=found is not None)

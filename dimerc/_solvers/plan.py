@@ -90,9 +90,10 @@ class Plan:
 class Planner:
     """Every process makes the same plan, from the largest sizes and the smallest budget."""
 
-    def __init__(self, problem: Problem, max_memory: int | None) -> None:
+    def __init__(self, problem: Problem, max_memory: int | None, held: int = 0) -> None:
+        """`held` bytes of results are kept beside the solve, and count with its basis."""
         space, engine, dtype = problem.space, problem.engine, problem.algebra.dtype
-        self._problem, self._max_memory = problem, max_memory
+        self._problem, self._max_memory, self._held = problem, max_memory, held
         self._sharing = space.sharing
         self._vector = int(space.maximum(dtype.itemsize * space.local_size))
         self._workspace = int(space.maximum(engine.workspace_bytes(dtype)))
@@ -165,7 +166,7 @@ class Planner:
         )
 
     def _spare(self) -> int:
-        return self._budget - self._workspace
+        return self._budget - self._workspace - self._held
 
     def _stored_beside(self, basis: int) -> int:
         stored = self._problem.engine.stored_bytes(max(self._spare() - basis, 0))
@@ -225,11 +226,11 @@ class Planner:
         if self._recurrence_serves:
             least = self._lanczos_bytes()
         estimate = MemoryEstimate(
-            total=basis + self._workspace + stored,
-            basis=basis,
+            total=basis + self._held + self._workspace + stored,
+            basis=basis + self._held,
             workspace=self._workspace,
             stored=stored,
-            minimum=(min(least, basis) + self._workspace) * self._sharing,
+            minimum=(min(least, basis) + self._held + self._workspace) * self._sharing,
             available=self._available,
             method=name,
         )

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from .._runtime import validate
 from .._runtime.validate import Array
 from ..errors import ConvergenceError, InvalidValueError
 from .by_blocks import Blocks, Search
+from .checkpoint import BLOCKS, HAMILTONIAN, WHOLE, route_of
+from .commuting import Commuting
 from .dense import Dense
 from .foreign import solvable
 from .job import Job
@@ -39,6 +42,9 @@ class Spectrum:
         The number of products that this call took, in all blocks together.
     norm, which
         As for `Eigenpairs`.
+    route
+        How the levels were found: in the ``"whole"`` sector, in its ``"blocks"``, or from the
+        ground state of the commuting ``"hamiltonian"``, with which the products then are.
     """
 
     values: Array
@@ -49,6 +55,7 @@ class Spectrum:
     products: int
     norm: float
     which: str
+    route: str = WHOLE
     _levels: tuple[Level, ...] = field(default=())
 
     def __len__(self) -> int:
@@ -92,7 +99,9 @@ def spectrum(
 
     The ring's Hamiltonian is solved block by block, which is several times quicker and never holds
     a vector of the plain sector. A product with any other operator costs as much in a block as in
-    the whole sector, so it is usually solved once, and its levels are labelled afterwards.
+    the whole sector, so it is usually solved once, and its levels are labelled afterwards. The
+    leading level of a large transfer matrix with uniform positive weights comes from the ground
+    state of the Hamiltonian that commutes with it, again with no plain vector.
 
     Parameters
     ----------
@@ -133,6 +142,19 @@ def spectrum(
     else:
         start = checked_start(start, operator)
 
+    has_settings = bool(start) or max_products is not None
+    if commuting := chosen_commuting(operator, request, job.max_memory, job.path, has_settings):
+        try:
+            result = commuting.solve(job)
+        except ConvergenceError:
+            if meter.products >= job.max_products or not _fits(operator, request, job.max_memory):
+                raise
+            job.path = job.file = None
+            meter.stage, job.max_products = "", job.max_products + meter.products
+        else:
+            levels = levels_of(result, commuting.block)
+            return _spectrum(levels, request, result.products, result.norm, HAMILTONIAN)
+
     if not (sector and found and goes_by_blocks(operator, request, job.max_memory)):
         if (labelled := _solved_once(job, found, start)) is not None:
             return labelled
@@ -141,9 +163,9 @@ def spectrum(
     blocks = Blocks(operator, request, found)
     job.max_products *= len(blocks.mirrors) if max_products is None else 1
     search = Search(job, blocks)
-    with job.running("spectrum", by_blocks=True):
+    with job.running("spectrum", BLOCKS):
         search.run(partial(_starts_in, sector, start))
-    return _spectrum(search.levels, request, meter.products, search.norm)
+    return _spectrum(search.levels, request, meter.products, search.norm, BLOCKS)
 
 
 def _solved_once(job: Job, found: list[Sector], start: Spectrum | list[Array]) -> Spectrum | None:
@@ -162,7 +184,34 @@ def _solved_once(job: Job, found: list[Sector], start: Spectrum | list[Array]) -
     if found and result.defective.any():
         return None  # An eigenvector does not tell how many values its cell has.
     levels = label(sector, found, result) if sector and found else levels_of(result, sector)
-    return _spectrum(levels, request, result.products, result.norm)
+    return _spectrum(levels, request, result.products, result.norm, WHOLE)
+
+
+def chosen_commuting(
+    operator: Solvable,
+    request: Request,
+    max_memory: int | None,
+    checkpoint: Path | None,
+    has_settings: bool,
+) -> Commuting | None:
+    """That route, where it is the quicker or the only one.
+
+    `has_settings` tells of a start or a number of products, which were meant for T's own solve.
+    """
+    if (commuting := Commuting.of(operator, request)) is None:
+        return None
+    if (earlier := route_of(checkpoint)) is not None:
+        return commuting if earlier == HAMILTONIAN else None
+    if commuting.is_quicker and not has_settings:
+        return commuting
+    return None if _fits(operator, request, max_memory) else commuting
+
+
+def _fits(operator: Solvable, request: Request, max_memory: int | None) -> bool:
+    """Whether the first level can be had from the operator's own products."""
+    if found := blocks_of(operator):
+        return Blocks(operator, request, found).estimate(max_memory).fits
+    return Planner(Problem(operator, request, Meter()), max_memory).best().estimate.fits
 
 
 def goes_by_blocks(operator: Solvable, request: Request, max_memory: int | None) -> bool:
@@ -177,7 +226,9 @@ def goes_by_blocks(operator: Solvable, request: Request, max_memory: int | None)
     return estimate.method == Dense.name or not estimate.fits
 
 
-def _spectrum(levels: list[Level], request: Request, products: int, norm: float) -> Spectrum:
+def _spectrum(
+    levels: list[Level], request: Request, products: int, norm: float, route: str
+) -> Spectrum:
     if request.which == "near":
         levels = sorted(levels, key=lambda level: level.value.real)
     if not request.vectors:
@@ -192,6 +243,7 @@ def _spectrum(levels: list[Level], request: Request, products: int, norm: float)
         products=products,
         norm=norm,
         which=request.which,
+        route=route,
         _levels=tuple(levels),
     )
 

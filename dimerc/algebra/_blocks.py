@@ -1,20 +1,25 @@
 """Operators on symmetry blocks: those that stay inside are restricted, and the rest refused."""
 
+import math
+from collections.abc import Iterator
 from functools import cached_property
 from importlib import import_module
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import vstack
 
+from .._model.block_basis import BlockBasis, basis_bytes, block_basis
 from .._model.sector import Sector
 from .._operators.base import Operator
 from .._operators.contract import Csr, Engine, Traits
+from .._operators.csr import csr_bytes, require_csr
 from .._runtime import validate
-from .._runtime.detached import detached
-from .._runtime.memory import require_memory
+from .._runtime.threads import run_chunks
 from .._runtime.validate import Array
 from ..errors import InvalidValueError
+
+_CHUNK = 2**14
 
 
 def checked_sector(sector: Any) -> Sector:
@@ -49,6 +54,14 @@ class AlgebraOperator(Operator):
         return make(sector, **self._given | changes, workers=self.workers)
 
 
+class RowWise(Engine):
+    """An engine on a plain sector that can give single rows of its matrix."""
+
+    def entries(self, states: Array) -> Iterator[tuple[Array, Array, Any]]:
+        """Term by term: the places of the states that it feeds, their sources, and the values."""
+        raise NotImplementedError
+
+
 def restricted(operator: AlgebraOperator, sector: Sector) -> Operator:
     """A plain sector's operator on `sector`, whose symmetries it is known to have."""
     return Restriction(operator, sector) if sector._is_block else operator
@@ -71,46 +84,61 @@ class Restriction(AlgebraOperator):
     def _engine(self) -> Engine:
         # Only the adjoint passes through P; a transpose is the conjugate of an adjoint.
         operator = self._operator._adjoint() if self._transposed else self._operator
-        return _Projected(operator, self.sector, self._is_conjugate)
+        assert isinstance(operator._engine, RowWise)
+        return _Restricted(operator._engine, self.sector, self._is_conjugate)
 
 
-class _Projected(Engine):
-    def __init__(self, operator: Operator, block: Sector, conjugate: bool) -> None:
-        self._operator, self._block, self._conjugate = operator, block, conjugate
+class _Restricted(Engine):
+    """The operator keeps a vector in the block, so its rows at the representatives give it all."""
+
+    def __init__(self, rows: RowWise, block: Sector, conjugate: bool) -> None:
+        self._rows, self._block, self._conjugate = rows, block, conjugate
+
+    @cached_property
+    def _basis(self) -> BlockBasis:
+        return block_basis(self._block._group)
 
     def workspace_bytes(self, dtype: np.dtype[Any]) -> int:
-        return dtype.itemsize * (2 * self._operator.shape[0] + 2 * self._block.dim)
+        return basis_bytes(self._block._group)
+
+    def _entries(self, start: int, stop: int) -> Iterator[tuple[Array, Array, Array]]:
+        """Rows within the chunk, none twice, with their columns and values."""
+        basis = self._basis
+        roots = basis.root_sizes(slice(start, stop))
+        for rows, sources, values in self._rows.entries(basis.states(start, stop)):
+            columns, factors = basis.locate(sources, workers=1)
+            kept = columns >= 0
+            values = (values * factors * roots[rows])[kept]
+            yield rows[kept], columns[kept], values.conj() if self._conjugate else values
 
     def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
-        plain = self._block.expand(x.conj() if self._conjugate else x)
-        result = self._block.project(self._operator @ plain)
-        if self._conjugate:
-            result = result.conj()
-        out[...] = result + beta * out if beta else result
+        def multiply(start: int, stop: int) -> None:
+            with np.errstate(all="ignore"):
+                sums = beta * out[start:stop] if beta else np.zeros(stop - start, out.dtype)
+                for rows, columns, values in self._entries(start, stop):
+                    sums[rows] += values * x[columns]
+            out[start:stop] = sums
+
+        run_chunks(multiply, self._basis.dim, _CHUNK, workers)
 
     def tocsr(self, workers: int | None) -> Csr:
-        plain = self._operator.tocsr()
-        require_memory(
-            48 * (plain.nnz + plain.shape[0]),
-            f"the CSR matrix of {self._operator._name()} on {self._block}",
-            "use the operator itself, which stores nothing",
-        )
-        isometry = self._isometry()
-        matrix = csr_array(detached(lambda: isometry.conj().T @ plain @ isometry, 10 * plain.nnz))
-        if self._conjugate:
-            matrix = matrix.conj()
-        # Terms that cancel by symmetry leave rounding behind.
-        rounding = 8 * np.finfo(float).eps * np.abs(matrix.data).max(initial=0)
-        matrix.data[np.abs(matrix.data) < rounding] = 0
-        matrix.eliminate_zeros()
+        dim, block = self._block.dim, self._block
+        most = math.ceil((self._rows.most_entries() or 0) * dim / block._plain.dim)
+        # The pieces and their union.
+        require_csr(2 * csr_bytes((dim, dim), most, validate.COMPLEX), most)
+        pieces: dict[int, Csr] = {}
+
+        def assemble(start: int, stop: int) -> None:
+            parts = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0)), *self._entries(start, stop)]
+            rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+            places, shape = (rows, columns), (stop - start, dim)
+            piece, sizes = Csr((values, places), shape), Csr((np.abs(values), places), shape)
+            # Terms that cancel by symmetry leave rounding behind.
+            piece.data[np.abs(piece.data) <= 8 * np.finfo(float).eps * sizes.data] = 0
+            piece.eliminate_zeros()
+            pieces[start] = piece
+
+        run_chunks(assemble, self._basis.dim, _CHUNK, workers)
+        matrix = Csr(vstack([pieces[start] for start in sorted(pieces)], format="csr"))
         matrix.sum_duplicates()
         return matrix
-
-    def _isometry(self) -> Csr:
-        """P has at most one entry a row, so two expansions give its values and its columns."""
-        dim = self._block.dim
-        values = self._block.expand(np.ones(dim))
-        rows = np.flatnonzero(values)
-        labelled = self._block.expand(np.arange(dim, dtype=float))
-        columns = np.rint((labelled[rows] / values[rows]).real).astype(np.int64)
-        return csr_array((values[rows], (rows, columns)), shape=(len(values), dim))

@@ -1,7 +1,7 @@
 """The flat form to which every operator of the algebra is lowered: a sum of monomials."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from .._operators.csr import assemble
 from .._runtime import validate
 from .._runtime.threads import run_chunks
 from .._runtime.validate import Array
-from ._blocks import AlgebraOperator
+from ._blocks import AlgebraOperator, RowWise
 
 
 class Monomial(NamedTuple):
@@ -123,7 +123,7 @@ class MonomialSum(AlgebraOperator):
         return Balanced(other, gauge, largest)
 
 
-class _Terms(Engine):
+class _Terms(RowWise):
     def __init__(
         self,
         terms: list[tuple[Monomial, complex]],
@@ -141,6 +141,17 @@ class _Terms(Engine):
     def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
         apply = partial(self._kernel.apply, self._amplitudes, as_columns(x), as_columns(out), beta)
         run_chunks(apply, len(out), chunk_length(len(self._monomials)), workers)
+
+    def entries(self, states: Array) -> Iterator[tuple[Array, Array, Any]]:
+        values: Array = self._amplitudes.view(np.complex128)[:, 0]
+        values = values if self._dtype == validate.COMPLEX else values.real
+        for monomial, value in zip(self._monomials, values, strict=True):
+            mask, pattern, flip, string = map(np.uint64, monomial)
+            rows = np.flatnonzero(states & mask == pattern)
+            parities = states[rows] & string
+            for shift in (32, 16, 8, 4, 2, 1) if string else ():
+                parities ^= parities >> np.uint64(shift)
+            yield rows, states[rows] ^ flip, np.where(parities & np.uint64(1), -value, value)
 
     def most_entries(self) -> int:
         diagonal = sum(term.entries(self._target) for term in self._monomials if not term.flip)

@@ -1,6 +1,7 @@
 """Translation by one site."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +15,7 @@ from .._operators.csr import canonical, csr_bytes, index_dtype, require_csr
 from .._runtime import validate
 from .._runtime.threads import run_chunks
 from .._runtime.validate import Array
-from ._blocks import AlgebraOperator, checked_sector, restricted
+from ._blocks import AlgebraOperator, RowWise, checked_sector, restricted
 
 _CHUNK = 2**16
 
@@ -59,7 +60,7 @@ class Translation(AlgebraOperator):
         return _Moves(self.sector, seam.conjugate() if self._conjugated else seam, self._transposed)
 
 
-class _Moves(Engine):
+class _Moves(RowWise):
     def __init__(self, sector: Sector, seam: complex, transposed: bool) -> None:
         self._sector, self._seam, self._transposed = sector, seam, transposed
 
@@ -74,6 +75,19 @@ class _Moves(Engine):
             values = np.where(crosses, self._seam, 1.0)
         targets = slice(start, stop)
         return (sources, targets, values) if self._transposed else (targets, sources, values)
+
+    def entries(self, states: Array) -> Iterator[tuple[Array, Array, Any]]:
+        one, last = np.uint64(1), np.uint64(self._sector.sites - 1)
+        if self._transposed:
+            crosses = states >> last
+            sources = (states ^ crosses << last) << one | crosses
+        else:
+            crosses = states & one
+            sources = states >> one | crosses << last
+        yield np.arange(len(states)), sources, np.where(crosses, self._seam, 1.0)
+
+    def most_entries(self) -> int:
+        return self._sector.dim
 
     def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
         def move(start: int, stop: int) -> None:

@@ -3,7 +3,7 @@
 Each function takes a sector, which may be a symmetry block, and a vector of any non-zero norm.
 """
 
-from ._correlations import correlation_matrix, density, density_correlation
+from ._correlations import correlation_matrix, density, density_correlation, spin_correlation
 from ._entanglement import entanglement_entropy, entanglement_spectrum
 
 __all__ = [
@@ -12,4 +12,5 @@ __all__ = [
     "density_correlation",
     "entanglement_entropy",
     "entanglement_spectrum",
+    "spin_correlation",
 ]

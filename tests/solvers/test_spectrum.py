@@ -163,7 +163,7 @@ def test_resuming_again_and_again_changes_no_bit(monkeypatch):
     assert (result.products, result.sectors) == (0, expected.sectors)
     assert np.array_equal(result.values, expected.values)
     assert all(np.array_equal(result.vector(i), expected.vector(i)) for i in range(5))
-    with pytest.raises(FileFormatError, match="by_blocks"):
+    with pytest.raises(FileFormatError, match="route"):
         dc.eigensolve(operator, 5, checkpoint="run.npz")
 
 

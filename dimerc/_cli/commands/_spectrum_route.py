@@ -11,9 +11,9 @@ from ..._runtime.validate import REAL, Array
 from ..._solvers import Eigenpairs, MemoryEstimate, Spectrum, eigensolve, estimate_memory, spectrum
 from ..._solvers.archive import checked_path
 from ..._solvers.by_blocks import Blocks
-from ..._solvers.checkpoint import plain, was_by_blocks
+from ..._solvers.checkpoint import BLOCKS, HAMILTONIAN, WHOLE, plain, route_of
 from ..._solvers.request import checked_bytes, checked_request
-from ..._solvers.spectrum import goes_by_blocks, whole_vectors
+from ..._solvers.spectrum import chosen_commuting, goes_by_blocks, whole_vectors
 from ..._solvers.symmetries import blocks_of
 from ._spectrum_model import given, refuse
 
@@ -41,7 +41,20 @@ class Route:
         self._blocks = None
         if found and goes_by_blocks(operator, self._request, self._max_memory):
             self._blocks = Blocks(operator, self._request, found)
-        self.is_symmetric = bool(args.symmetry or (self._blocks and self._blocks_suit()))
+        self._path = args.checkpoint and checked_path("--checkpoint", args.checkpoint)
+        has_settings = args.start is not None or args.max_products is not None
+        choice = (operator, self._request, self._max_memory, self._path or None, has_settings)
+        self._commuting = None if unwanted else chosen_commuting(*choice)
+        self.is_symmetric = bool(
+            args.symmetry or self._commuting or (self._blocks and self._blocks_suit())
+        )
+
+    @property
+    def name(self) -> str:
+        """What `Spectrum.route` is expected to be."""
+        if self._commuting:
+            return HAMILTONIAN
+        return BLOCKS if self.is_symmetric and self._blocks else WHOLE
 
     def _saved_start(self) -> Eigenpairs:
         if not self._args.mpi:
@@ -51,11 +64,9 @@ class Route:
         return mpi.load(self._args.start, self._operator)
 
     def _blocks_suit(self) -> bool:
-        args, request, traits = self._args, self._request, self._operator._traits
-        if args.checkpoint is not None:
-            earlier = was_by_blocks(checked_path("--checkpoint", args.checkpoint))
-            if earlier is not None:
-                return earlier
+        request, traits = self._request, self._operator._traits
+        if (earlier := route_of(self._path or None)) is not None:
+            return earlier != WHOLE
         several = traits.cheap_blocks and request.k > 1
         if self._operator.shape[0] <= (_SMALL_FOR_SEVERAL if several else _SMALL):
             return False
@@ -71,7 +82,7 @@ class Route:
         return not self._operator.sector.flip and any(block.flip for block in blocks)
 
     def estimate(self) -> MemoryEstimate:
-        if self.is_symmetric and self._blocks:
+        if self.name != WHOLE:
             return self._by_blocks()
         return self._whole(labelled=self.is_symmetric)
 
@@ -82,8 +93,9 @@ class Route:
 
     def _by_blocks(self) -> MemoryEstimate:
         """The solve, or the vectors of --output beside those of the blocks if those are more."""
-        assert self._blocks is not None
-        estimate = self._blocks.estimate(self._max_memory)
+        route = self._commuting or self._blocks
+        assert route is not None
+        estimate = route.estimate(self._max_memory)
         extra = max(self._output_bytes() - estimate.total, 0)
         return dataclasses.replace(
             estimate,

@@ -13,8 +13,9 @@ from typing import Any
 from ..._krylov.space import piece_name
 from ..._model.sector import Sector
 from ..._runtime.memory import format_bytes
-from ..._solvers import Eigenpairs, MemoryEstimate, Spectrum
+from ..._solvers import Eigenpairs, Spectrum
 from ..._solvers.archive import checked_path, require_writable
+from ..._solvers.checkpoint import HAMILTONIAN, WHOLE
 from ...errors import InvalidValueError
 from ..output import print_json, print_table
 from ..parsing import number
@@ -76,7 +77,7 @@ def run(args: Namespace) -> int:
     _check_output(args, getattr(solved, "rank", 0))
     route = _spectrum_route.Route(args, solved)
     if args.dry_run:
-        _print_estimate(args, operator, route.estimate(), route.is_symmetric)
+        _print_estimate(args, operator, route)
         return 0
     start = time.perf_counter()
     result = route.solve()
@@ -125,13 +126,14 @@ def _print_levels(
         {"real": z.real + 0.0, "imag": z.imag + 0.0, "residual": r, "error": e, "defective": d}
         for z, r, e, d in zip(*(column.tolist() for column in columns), strict=True)
     ]
-    labels = _labels(result)
+    labels, route = _labels(result), getattr(result, "route", WHOLE)
     for name, column in labels.items():
         for level, value in zip(levels, column, strict=True):
             level[name] = value
     if args.json:
         summary = {
             "symmetry": bool(labels),
+            "route": route,
             "which": result.which,
             "products": result.products,
             "seconds": seconds,
@@ -139,7 +141,8 @@ def _print_levels(
         print_json({**_heading(operator), **summary, "levels": levels})
         return
     print(operator)
-    print(f"{operator.sector.dim:,} states, {result.products} products, {seconds:.2f} s\n")
+    factor = " with the commuting Hamiltonian" * (route == HAMILTONIAN)
+    print(f"{operator.sector.dim:,} states, {result.products} products{factor}, {seconds:.2f} s\n")
     errors = [level["error"] for level in levels]
     table = {"level": [str(i) for i in range(len(levels))]}
     if result.values.dtype.kind == "c":
@@ -171,19 +174,19 @@ def _digits(value: float, error: float) -> str:
     return "0" if abs(value) <= error else f"{value:#.14g}"
 
 
-def _print_estimate(
-    args: Namespace, operator: Any, estimate: MemoryEstimate, by_blocks: bool
-) -> None:
-    interpreter = _resident_bytes()
+def _print_estimate(args: Namespace, operator: Any, route: _spectrum_route.Route) -> None:
+    estimate, interpreter = route.estimate(), _resident_bytes()
     sizes = dataclasses.asdict(estimate)
     method = sizes.pop("method")
     if args.json:
         peak = {"bytes": estimate.total + interpreter, "fits": estimate.fits, "method": method}
         memory = {**sizes, "interpreter": interpreter}
-        print_json({**_heading(operator), **peak, "symmetry": by_blocks, "memory": memory})
+        way = {"symmetry": route.is_symmetric, "route": route.name}
+        print_json({**_heading(operator), **peak, **way, "memory": memory})
         return
     print(operator)
-    where = ", on each rank" * args.mpi + ", through its symmetries" * by_blocks
+    where = ", on each rank" * args.mpi + ", through its symmetries" * route.is_symmetric
+    where += " and the commuting Hamiltonian" * (route.name == HAMILTONIAN)
     print(f"{operator.sector.dim:,} states, by {method}{where}\n")
     parts = [
         ("solver's vectors", estimate.basis),
