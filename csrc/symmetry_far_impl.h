@@ -1,6 +1,6 @@
 /* Listed hops: finding the far ones, and multiplying by a list. */
 
-enum { LOOK_AHEAD = 96 }; /* entries between the request for an amplitude and its use */
+enum { LOOK_AHEAD = 256 }; /* entries between the request for an amplitude and its use */
 
 /* Two segments with equally many particles have the same places, so their words tell which states
  * of one have no partner in the other. */

@@ -4,14 +4,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-def pack(
-    columns: NDArray[np.int64],
+def split(
+    lengths: NDArray[np.uint8],
+    images: NDArray[np.uint64],
     codes: NDArray[np.uint32],
-    stabilisers: NDArray[np.uint8],
-    first_codes: NDArray[np.uint32],
-    column_bits: int,
-    is_wide: bool,
-) -> tuple[NDArray[np.uint32], NDArray[np.uint16] | None]: ...
+    lowest: int,
+    highest: int,
+) -> list[tuple[NDArray[np.uint8], NDArray[np.uint64], NDArray[np.uint32]]]: ...
 def costs(
     states: NDArray[np.uint64], sites: int, terms: Sequence[tuple[int, int, float]]
 ) -> NDArray[np.float64]: ...

@@ -1,7 +1,7 @@
 """Loops over listed hops and located states. Complex arrays come viewed as float64."""
 
 from libc.math cimport fabs
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from .bits cimport popcount
 
@@ -20,22 +20,32 @@ cdef double CANCELLED = 2e-15
 cdef double[::1] ROOTS = np.sqrt(np.arange(256.0))
 
 
-def pack(const int64_t[::1] columns, const uint32_t[::1] codes, const uint8_t[::1] stabilisers,
-         const uint32_t[::1] first_codes, int column_bits, bint is_wide):
-    """The entries of a dc_hops. A hop whose column is negative gets code 0, whose value is 0."""
-    cdef Py_ssize_t i, count = columns.shape[0]
-    result = np.empty(count, np.uint32), np.empty(count, np.uint16) if is_wide else None
-    cdef uint32_t[::1] low = result[0]
-    cdef uint16_t[::1] high = result[1]
-    cdef uint64_t entry
+def split(const uint8_t[::1] lengths, const uint64_t[::1] images, const uint32_t[::1] codes,
+          uint64_t lowest, uint64_t highest):
+    """Part listed hops into those whose image is from `lowest` to `highest`, and the others."""
+    cdef Py_ssize_t row, i, position = 0, count = images.shape[0]
+    arrays = (
+        np.zeros((2, lengths.shape[0]), np.uint8), np.empty((2, count), np.uint64),
+        np.empty((2, count), np.uint32),
+    )
+    cdef uint8_t[:, ::1] new_lengths = arrays[0]
+    cdef uint64_t[:, ::1] new_images = arrays[1]
+    cdef uint32_t[:, ::1] new_codes = arrays[2]
+    cdef Py_ssize_t[2] written = [0, 0]
+    cdef int side
     with nogil:
-        for i in range(count):
-            entry = <uint64_t> (codes[i] + first_codes[stabilisers[i]]) << column_bits
-            entry = (entry | columns[i]) & ~(columns[i] >> 63)
-            low[i] = <uint32_t> entry
-            if is_wide:
-                high[i] = <uint16_t> (entry >> 32)
-    return result
+        for row in range(lengths.shape[0]):
+            for i in range(position, position + lengths[row]):
+                side = images[i] - lowest > highest - lowest
+                new_images[side, written[side]] = images[i]
+                new_codes[side, written[side]] = codes[i]
+                written[side] += 1
+                new_lengths[side, row] += 1
+            position += lengths[row]
+    return [
+        (arrays[0][side], arrays[1][side, :kept].copy(), arrays[2][side, :kept].copy())
+        for side, kept in enumerate(written)
+    ]
 
 
 def costs(const uint64_t[::1] states, int sites, terms):

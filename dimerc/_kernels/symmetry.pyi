@@ -63,6 +63,19 @@ class Index:
         self, states: NDArray[np.uint64]
     ) -> tuple[NDArray[np.int64], NDArray[np.uint8]]: ...
 
+class Hops:
+    arrays: tuple[NDArray[np.uint8], NDArray[np.uint32], NDArray[np.uint16] | None]
+    column_bits: int
+    has_near: bool
+    def __init__(
+        self,
+        column_bits: int,
+        has_near: bool,
+        lengths: NDArray[np.uint8],
+        low: NDArray[np.uint32],
+        high: NDArray[np.uint16] | None,
+    ) -> None: ...
+
 class Model:
     def __init__(
         self,
@@ -70,32 +83,31 @@ class Model:
         index: Index,
         bonds: Sequence[tuple[int, Sequence[complex], Sequence[tuple[int, int]]]],
         costs: Sequence[tuple[int, int, float]],
+        first_codes: NDArray[np.uint32],
+        column_bits: int,
+        is_wide: bool,
     ) -> None: ...
     def list_hops(
         self, start: int, stop: int, near_too: bool
     ) -> tuple[NDArray[np.uint8], NDArray[np.uint64], NDArray[np.uint32]]: ...
+    def pack(
+        self,
+        columns: NDArray[np.int64],
+        codes: NDArray[np.uint32],
+        stabilisers: NDArray[np.uint8],
+        column_bits: int,
+        is_wide: bool,
+    ) -> tuple[NDArray[np.uint32], NDArray[np.uint16] | None]: ...
     def multiply(
         self,
-        adds_near: bool,
         is_complex: bool,
-        sums: NDArray[np.float64],
+        values: NDArray[np.float64],
         x: NDArray[np.float64],
         out: NDArray[np.float64],
-        scale: float,
-        shift: float,
-        beta: float,
-        wants_overlap: bool,
+        fusion: tuple[float, float, float, bool],
+        hops: Hops | None,
         start: int,
         stop: int,
+        remote: Hops | None = None,
+        answers: NDArray[np.float64] | None = None,
     ) -> complex: ...
-
-def add_hops(
-    column_bits: int,
-    lengths: NDArray[np.uint8],
-    low: NDArray[np.uint32],
-    high: NDArray[np.uint16] | None,
-    is_complex: bool,
-    values: NDArray[np.float64],
-    x: NDArray[np.float64],
-    sums: NDArray[np.float64],
-) -> None: ...

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels import hop_lists
+from .._kernels.symmetry import Hops
 from .._krylov.vectors import sum_chunks
 from .._model.block_basis import as_columns, basis_bytes, block_basis
 from .._model.couplings import Couplings
@@ -22,7 +23,7 @@ from .._runtime.threads import run_chunks
 from .._runtime.validate import COMPLEX, REAL, Array
 from .contract import Csr, Engine, Fusion
 from .csr import canonical, csr_bytes, index_dtype, require_csr
-from .hop_table import HopTable, Packed, Store, Terms
+from .hop_table import HopTable, Store, Terms
 
 ROWS = 2**13  # in one chunk
 
@@ -38,7 +39,7 @@ class BlockHops(Engine):
         self._dtype = validate.working_dtype(group.dtype, REAL if is_real else COMPLEX)
         self.cost = 25 * max(len(self.terms.bonds), 1)
         self._table: HopTable | None = None
-        self._stored: dict[int, Packed] = {}
+        self._stored: dict[int, Hops] = {}
 
     def _built(self, workers: int | None) -> HopTable:
         if self._table is None:
@@ -49,14 +50,10 @@ class BlockHops(Engine):
         self.fused(x, out, Fusion(1.0, 0.0, beta), workers)
 
     def fused(self, x: Array, out: Array, fusion: Fusion, workers: int | None) -> complex:
-        table = self._built(workers)
-        values = table.values(x.dtype)
+        multiply = self._built(workers).multiplier(x, out, fusion)
 
         def rows(start: int, stop: int) -> complex:
-            sums = np.zeros(stop - start, x.dtype)
-            hops = self._stored.get(start) or table.packed(table.listed(start, stop))
-            hops.add(values, x, sums)
-            return table.finish(hops, sums, x, out, fusion, start)
+            return multiply(self._stored.get(start), start, stop)
 
         return sum_chunks(rows, self._dim, ROWS, workers)
 

@@ -6,12 +6,14 @@ the code of its value do not fit 32 bits together.
 
 import math
 import threading
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels import hop_lists, symmetry
+from .._kernels.symmetry import Hops, Model
 from .._model.angles import phase
 from .._model.block_basis import BlockBasis, as_reals
 from .._model.couplings import Couplings
@@ -30,19 +32,6 @@ class Listed(NamedTuple):
     images: NDArray[np.uint64]
     codes: NDArray[np.uint32]
     has_near: bool
-
-
-class Packed(NamedTuple):
-    """The arrays of a dc_hops."""
-
-    column_bits: int
-    lengths: NDArray[np.uint8]
-    low: NDArray[np.uint32]
-    high: NDArray[np.uint16] | None
-    has_near: bool
-
-    def add(self, values: Array, x: Array, sums: Array) -> None:
-        symmetry.add_hops(*self[:4], x.dtype == COMPLEX, *map(as_reals, (values, x, sums)))
 
 
 class Terms:
@@ -128,7 +117,6 @@ class HopTable:
         phases = basis.phases.values.conj() if terms._conjugate else basis.phases.values
         unscaled = np.outer(np.array(terms._amplitudes, COMPLEX), phases)
         self._values = np.append(0, np.outer(np.sqrt(sizes), unscaled))
-        self._code_bits = (len(self._values) - 1).bit_length()
         self._first_codes = np.zeros(sizes[-1] + 1, np.uint32)
         self._first_codes[sizes] = 1 + unscaled.size * np.arange(len(sizes))
         codes = {z: i * len(phases) for i, z in enumerate(terms._amplitudes)} | {0: 0}
@@ -136,7 +124,8 @@ class HopTable:
             (distance, ups, [(codes[up.conjugate()], codes[up]) for up in ups])
             for distance, ups in terms.bonds.items()
         ]
-        self._model = symmetry.Model(basis.orbits, basis.index, bonds, terms.costs())
+        entries = (self._first_codes, *self._form(basis.dim))
+        self._model = Model(basis.orbits, basis.index, bonds, terms.costs(), *entries)
 
     def values(self, dtype: np.dtype[Any]) -> Array:
         """The value of each code."""
@@ -145,25 +134,25 @@ class HopTable:
     def listed(self, start: int, stop: int, near_too: bool = False) -> Listed:
         return Listed(*self._model.list_hops(start, stop, near_too), near_too)
 
-    def packed(self, hops: Listed) -> Packed:
+    def packed(self, hops: Listed) -> Hops:
         """Those of the hops that end in this basis."""
         columns, stabilisers = self.basis.index.look_up(hops.images)
         return self.pack(hops, columns, stabilisers, self.basis.dim)
 
-    def pack(self, hops: Listed, columns: Array, stabilisers: Array, width: int) -> Packed:
+    def pack(self, hops: Listed, columns: Array, stabilisers: Array, width: int) -> Hops:
         """The hops, into a vector of `width` entries."""
-        bits = _column_bits(width)
-        is_wide = bits + self._code_bits > _WORD_BITS
-        entries = hop_lists.pack(columns, hops.codes, stabilisers, self._first_codes, bits, is_wide)
-        return Packed(bits, hops.lengths, *entries, hops.has_near)
+        bits, is_wide = self._form(width)
+        entries = self._model.pack(columns, hops.codes, stabilisers, bits, is_wide)
+        return Hops(bits, hops.has_near, hops.lengths, *entries)
 
-    def finish(
-        self, hops: Packed, sums: Array, x: Array, out: Array, fusion: Fusion, start: int
-    ) -> complex:
-        """The fused product of the rows from `start`, given the sums of their listed hops."""
-        vectors, stop = (as_reals(sums), as_reals(x), as_reals(out)), start + len(sums)
-        kinds, (scale, shift, beta, overlap) = (not hops.has_near, x.dtype == COMPLEX), fusion
-        return self._model.multiply(*kinds, *vectors, scale, shift, beta, overlap, start, stop)
+    def _form(self, width: int) -> tuple[int, bool]:
+        bits = _column_bits(width)
+        return bits, bits + (len(self._values) - 1).bit_length() > _WORD_BITS
+
+    def multiplier(self, x: Array, out: Array, fusion: Fusion) -> Callable[..., complex]:
+        """The kernel of a fused product, which then takes a chunk's hops and its range."""
+        vectors = as_reals(self.values(x.dtype)), as_reals(x), as_reals(out)
+        return partial(self._model.multiply, x.dtype == COMPLEX, *vectors, fusion)
 
     def entries(self, values: Array, start: int, stop: int) -> tuple[Array, Array, Array]:
         """The hops in each row, and the column or -1 and the value of every hop."""
@@ -194,6 +183,7 @@ class Store:
         kept[:] = array
         return kept
 
-    def keep_hops(self, hops: Packed) -> Packed:
-        high = None if hops.high is None else self.keep(hops.high)
-        return hops._replace(lengths=self.keep(hops.lengths), low=self.keep(hops.low), high=high)
+    def keep_hops(self, hops: Hops) -> Hops:
+        lengths, low, high = hops.arrays
+        high = None if high is None else self.keep(high)
+        return Hops(hops.column_bits, hops.has_near, self.keep(lengths), self.keep(low), high)

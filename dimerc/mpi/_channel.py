@@ -70,13 +70,26 @@ class Channel:
             os.sched_yield()
 
     def post(
-        self, sends: Iterable[tuple[int, Array]], receives: Iterable[tuple[int, Array]]
+        self,
+        sends: Iterable[tuple[int, Array]],
+        receives: Iterable[tuple[int, Array]],
+        tag: int = 0,
     ) -> None:
         """Send and receive contiguous vectors, each given with the other rank."""
         for start, transfers in ((self.comm.Irecv, receives), (self.comm.Isend, sends)):
             for rank, array in transfers:
                 for message in _messages(array.view(np.uint8)):
-                    self._requests.append(start([message, self._mpi.BYTE], rank, 0))
+                    self._requests.append(start([message, self._mpi.BYTE], rank, tag))
+
+    def transfer(
+        self, sends: Iterable[tuple[int, Array]], receives: Iterable[tuple[int, Array]], tag: int
+    ) -> None:
+        """Post some transfers and finish them, while the earlier ones stay open."""
+        earlier = len(self._requests)
+        self.post(sends, receives, tag)
+        while not self._mpi.Request.Testall(self._requests[earlier:]):
+            self.pause()
+        del self._requests[earlier:]
 
     def post_all_to_all(self, sends: Parcels, receives: Parcels, longest: int) -> None:
         """`longest` bounds the length of both arrays on every rank, and is the same on all."""

@@ -44,7 +44,9 @@ def load(path: str | os.PathLike[str], operator: DistributedOperator | None = No
     with team.reporting_errors(), team.share.applied():
         saved = _Saved(checked_path("path", path))
         sector = saved.sector
-        if sector._is_block or (sector.sites, sector.particles) != operator._layout[:2]:
+        # The twist changes no state.
+        theirs, ours = (dataclasses.replace(x, twist=0.0) for x in (sector, operator.sector))
+        if theirs != ours:
             raise InvalidValueError(
                 f"{path} holds levels of {sector}, not of {operator.sector}; pass an operator on "
                 "those states"

@@ -23,6 +23,7 @@ class Layout(NamedTuple):
     """Rank r owns the indices from ``bounds[r]`` up to ``bounds[r + 1]``, which may be none.
 
     Those are the states whose top `high` bits are from ``prefixes[r]`` up to ``prefixes[r + 1]``.
+    A symmetry block is cut evenly, and has no prefixes.
     """
 
     sites: int
@@ -44,6 +45,13 @@ class Layout(NamedTuple):
         """About how many elements a rank exchanges at a time."""
         share = self.bounds[-1] // (self.ranks * _BUFFERS_IN_A_PIECE)
         return min(max(share, _SMALLEST_BUFFER), _LARGEST_BUFFER)
+
+
+def layout_for(sector: Sector, ranks: int) -> Layout:
+    if not sector._is_block:
+        return layout_of(sector.sites, sector.particles, ranks)
+    bounds = tuple(sector.dim * rank // ranks for rank in range(ranks + 1))
+    return Layout(sector.sites, sector.particles, 0, (), bounds)
 
 
 @lru_cache(maxsize=64)

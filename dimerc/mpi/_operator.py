@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._model.sector import Sector
+from .._operators.block_hops import BlockHops
 from .._operators.contract import Balanced, Engine, Solvable, Traits
 from .._operators.sweep import Workspaces
 from .._runtime import validate
 from .._runtime.threads import resolve_workers
 from .._runtime.validate import Array
 from ..errors import InvalidTypeError, InvalidValueError
+from ._block import SplitBlock
 from ._launch import start_mpi
-from ._layout import Layout, layout_of
+from ._layout import Layout, layout_for
 from ._pieces import gather, scatter
 from ._space import SplitSpace
 from ._split import Part, RingOperator, checked_operator, part_of, workspace_bytes
@@ -32,8 +34,9 @@ def distribute(operator: RingOperator, comm: Any = None) -> "DistributedOperator
     Parameters
     ----------
     operator
-        A `TransferMatrix` or `Hamiltonian` on a plain sector, the same on every rank. Unless it
-        has `workers`, or the environment sets them, the ranks on a host divide its cores.
+        A `TransferMatrix` on a plain sector, or a `Hamiltonian` on any sector or symmetry block;
+        the same on every rank. Unless it has `workers`, or the environment sets them, the ranks on
+        a host divide its cores.
     comm
         An mpi4py communicator; by default ``MPI.COMM_WORLD``.
 
@@ -90,7 +93,7 @@ class DistributedOperator(Solvable):
     def indices(self) -> range:
         """The indices in the sector of this rank's piece, which may be empty.
 
-        They depend only on the numbers of sites, particles and ranks.
+        They depend only on the sector's states and the number of ranks.
         """
         return range(*self._layout.bounds[self.rank : self.rank + 2])
 
@@ -162,7 +165,7 @@ class DistributedOperator(Solvable):
 
     @cached_property
     def _layout(self) -> Layout:
-        return layout_of(self.sector.sites, self.sector.particles, self.ranks)
+        return layout_for(self.sector, self.ranks)
 
     @cached_property
     def _identity(self) -> dict[str, object]:
@@ -181,6 +184,9 @@ class DistributedOperator(Solvable):
 
     @cached_property
     def _engine(self) -> Engine:
+        if isinstance(serial := self.operator._engine, BlockHops):
+            cost = 1.5 * serial.cost
+            return SplitBlock(serial.terms, cost, self._layout, self._team, self._identity)
         part = part_of(self.operator, self._layout, self.rank)
         return _Split(self.operator, part, self._team, self._identity, self._workspaces)
 

@@ -6,15 +6,17 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._operators.base import Operator
+from .._operators.block_hops import BlockHops
 from .._operators.hamiltonian import Hamiltonian
 from .._operators.transfer import TransferMatrix
 from .._runtime import limits, validate
 from .._runtime.memory import format_bytes
 from .._runtime.validate import Array
 from ..errors import InvalidTypeError, InvalidValueError
+from ._block import Shares
 from ._chain import SplitChain
 from ._host import Host
-from ._layout import Layout, layout_of
+from ._layout import Layout, layout_for
 from ._ring import SplitRing
 
 RingOperator: TypeAlias = TransferMatrix | Hamiltonian
@@ -49,10 +51,10 @@ def checked_operator(operator: object) -> RingOperator:
             "only the ring's TransferMatrix and Hamiltonian can be split over ranks, not a "
             f"{kind}; mpi.spread gives whole solves of any kind to the ranks"
         )
-    if operator.sector._is_block:
+    if operator.sector._is_block and isinstance(operator, TransferMatrix):
         raise InvalidValueError(
-            f"only a plain sector can be split over ranks, not the block {operator.sector}; leave "
-            "out its symmetries, or give each rank its own blocks with mpi.spread"
+            f"a transfer matrix is split over ranks only on a plain sector, not {operator.sector}; "
+            "leave out its symmetries, or give each rank its own blocks with mpi.spread"
         )
     return operator
 
@@ -83,16 +85,22 @@ class Footprint:
     workspace
         What products take beside their input and output, message buffers included.
     traffic
-        What it sends to other ranks in one product. It receives as much.
+        What it sends to other ranks in one product. It receives as much. In a symmetry block this
+        is an estimate for stored hops; without them it doubles.
+    stored
+        In a symmetry block, the list of the hops that need a search, which a solve keeps if it
+        fits. An estimate; 0 for a plain sector.
     """
 
     vector: int
     workspace: int
     traffic: int
+    stored: int = 0
 
     def __str__(self) -> str:
         vector, workspace, traffic = map(format_bytes, (self.vector, self.workspace, self.traffic))
-        return f"{vector} a vector, {workspace} of workspace, {traffic} sent in a product"
+        stored = f", {format_bytes(self.stored)} of stored hops" if self.stored else ""
+        return f"{vector} a vector, {workspace} of workspace{stored}, {traffic} sent in a product"
 
 
 def footprint(operator: RingOperator, ranks: int) -> Footprint:
@@ -101,7 +109,7 @@ def footprint(operator: RingOperator, ranks: int) -> Footprint:
     Parameters
     ----------
     operator
-        The ring's `TransferMatrix` or `Hamiltonian`, on a plain sector of any size.
+        Any that `distribute` takes, of any size.
     ranks
         The number of ranks.
 
@@ -113,11 +121,16 @@ def footprint(operator: RingOperator, ranks: int) -> Footprint:
     operator = checked_operator(operator)
     ranks = validate.integer("ranks", ranks, 1)
     limits.require_at_most("ranks", ranks, limits.MAX_PLANNED_RANKS, "plan for fewer, and scale")
-    layout = layout_of(operator.sector.sites, operator.sector.particles, ranks)
+    layout = layout_for(operator.sector, ranks)
     dtype = validate.working_dtype(np.dtype(operator.dtype))
+    vector = layout.largest_piece * dtype.itemsize
+    if isinstance(engine := operator._engine, BlockHops):
+        shares = Shares(engine.terms, layout)
+        sent = int(shares.remote_hops * vector)
+        return Footprint(vector, shares.workspace_bytes(), sent, shares.list_bytes(near_too=False))
     workspace = traffic = 0
     for rank in range(ranks):
         part = part_of(operator, layout, rank)
         workspace = max(workspace, workspace_bytes(operator, part, dtype))
         traffic = max(traffic, part.traffic * dtype.itemsize)
-    return Footprint(layout.largest_piece * dtype.itemsize, workspace, traffic)
+    return Footprint(vector, workspace, traffic)

@@ -432,7 +432,7 @@ def bad_input_is_refused(world):
     x = np.ones(len(split.indices))
     for call, text in [
         (lambda: mpi.distribute(np.eye(2)), "only the ring's"),
-        (lambda: mpi.distribute(dc.Hamiltonian(dc.Sector(8, momentum=0))), "mpi.spread"),
+        (lambda: mpi.distribute(dc.TransferMatrix(dc.Sector(8, momentum=0))), "mpi.spread"),
         (lambda: split @ np.ones(71), "this rank's piece of x must have shape"),
         (lambda: split.apply(x, x), "overlaps"),
         (lambda: split.apply(x, beta=1), "pass `out`"),

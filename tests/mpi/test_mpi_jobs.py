@@ -45,7 +45,12 @@ def test_the_json_is_that_of_a_serial_run(run):
 @pytest.mark.parametrize(
     ("first", "second", "status", "text"),
     [
-        ("--sites 8 --momentum 0", "--sites 8 --momentum 0", 2, "error: only a plain sector"),
+        (
+            "--sites 8 --momentum 0",
+            "--sites 8 --momentum 0",
+            2,
+            "error: a transfer matrix is split",
+        ),
         ("--sites 8", "--sites 9", 2, r"sector differs .* Sector\(8, 4\).* Sector\(9, 4\)"),
         ("--sites 8", "--sites eight", 1, "rank 1 failed: argument --sites"),
         ("--sites 8 --output run.npz", "--sites 8 --output run.npz", 1, "run.rank1.npz exists"),
