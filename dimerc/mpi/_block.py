@@ -47,7 +47,7 @@ class Shares:
         self._terms, self.rows = terms, layout.largest_piece
         self.round = ROWS * min(max(self.rows // (_ROUNDS * ROWS), 1), _MOST_CHUNKS)
         # Of a row: a fit to the counts on the rank that has most, from 2 to 1,024 ranks.
-        remote = (1.1 if layout.ranks == 2 else 1.6 * math.log2(layout.ranks)) * sum(terms.bonds)
+        remote = (1.1 if layout.ranks == 2 else 1.7 * math.log2(layout.ranks)) * sum(terms.bonds)
         self.remote_hops = min(remote, 1.1 * terms.mean_hops())
 
     def workspace_bytes(self) -> int:

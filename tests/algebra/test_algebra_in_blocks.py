@@ -1,5 +1,6 @@
 import math
 import pickle
+from functools import partial
 
 import numpy as np
 import oracle
@@ -131,3 +132,18 @@ def test_the_xx_ground_state_in_its_block_has_the_sine_kernel():
     distance = np.subtract.outer(range(12), range(12))
     expected = np.sinc(distance / 2) / (2 * np.sinc(distance / 12))
     oracle.assert_close(observables.correlation_matrix(block, ground), expected)
+
+
+@pytest.mark.parametrize(
+    "block",
+    [dc.Sector(22, 9, momentum=3, twist=0.5), dc.Sector(18, flip=1), dc.Sector(64, 2, momentum=9)],
+    ids=repr,
+)
+def test_several_chunks_and_long_strings(block, simd):
+    shift, x = ring_shift(block), oracle.random_vector(0, block.dim, complex)
+    far = np.linalg.matrix_power(shift, block.sites // 4 * 2 + 1)
+    for make in (algebra.translation, partial(algebra.bilinear, matrix=far + far.conj().T)):
+        operator = make(block)
+        expected = block.project(make(plain(block)) @ block.expand(x))
+        oracle.assert_close(operator.apply(x, x.copy(), beta=2), expected + 2 * x)
+        oracle.assert_close(operator.tocsr() @ x, expected)

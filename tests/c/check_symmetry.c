@@ -1,12 +1,13 @@
 /* Symmetry blocks against orbits that are traced site by site, and H on the plain sector. */
 #include "driver.h"
-#include "symmetry_keys.h"
+#include "symmetry.h"
 
 #define TURN 6.283185307179586
 
 /* A block as the definitions give it: psi(state) = phase * norm * amplitude of its orbit. */
 typedef struct {
-    dc_block block;
+    dc_group block;
+    dc_basis basis;
     int momentum, width, order;
     double twist;
     state_list plain, representatives;
@@ -19,7 +20,7 @@ static int agree(double complex x, double complex y) { return cabs(x - y) < 1e-1
 
 static double complex phase_of(const reference *r, int tag, int crossings)
 {
-    const dc_block *block = &r->block;
+    const dc_group *block = &r->block;
     const int steps = tag & DC_TAG_STEPS;
     const int sign = (tag & DC_TAG_REFLECTION ? block->reflection : 1)
                      * (tag & DC_TAG_FLIP ? block->flip : 1);
@@ -27,7 +28,7 @@ static double complex phase_of(const reference *r, int tag, int crossings)
     return sign * cexp(I * (step * steps - r->twist * crossings));
 }
 
-static int is_element(const dc_block *block, int tag)
+static int is_element(const dc_group *block, int tag)
 {
     return (tag & DC_TAG_STEPS) < block->rotations
            && (block->reflection || !(tag & DC_TAG_REFLECTION))
@@ -115,7 +116,7 @@ static uint64_t *list_byte_ranks(int sites, int particles)
 
 static void check_search(const dc_symmetry_kernels *kernels, const reference *r)
 {
-    const dc_block *block = &r->block;
+    const dc_group *block = &r->block;
     const size_t dim = r->representatives.count;
     const state_list between = list_states(block->sites - 2, block->particles - 1);
     const size_t cuts[] = {0, (size_t)random_between(0, (int)between.count), between.count};
@@ -141,20 +142,26 @@ static void check_search(const dc_symmetry_kernels *kernels, const reference *r)
 
 static void check_maps(const dc_symmetry_kernels *kernels, const reference *r, const double *phases)
 {
-    const dc_block *block = &r->block;
+    const dc_group *block = &r->block;
     const size_t dim = r->representatives.count, plain_dim = r->plain.count;
     const size_t written = block->flip ? plain_dim / 2 : plain_dim;
     const int width = r->width;
     int64_t *indices = NEW(int64_t, plain_dim);
-    uint16_t *codes = NEW(uint16_t, plain_dim);
+    uint32_t *codes = NEW(uint32_t, plain_dim);
+    uint64_t *images = NEW(uint64_t, plain_dim);
+    uint8_t *sizes = NEW(uint8_t, plain_dim);
+    const uint64_t *states = r->representatives.states;
     double *vector = random_integers(dim * width), *spread = NEW(double, written * width);
     double *plain = random_integers(plain_dim * width), *projected = random_target(dim * width, 0);
     double complex *expected = NEW(double complex, dim);
-    kernels->locate(block, r->plain.states, plain_dim, indices, codes);
-    kernels->expand(block, 0, dim, width == 2, phases, vector, spread);
-    kernels->project(block, 0, dim, width == 2, phases, plain, projected);
+    memcpy(images, r->plain.states, plain_dim * sizeof *images);
+    kernels->reduce(block, plain_dim, images, codes);
+    kernels->look_up(&r->basis, plain_dim, images, indices, sizes);
+    kernels->expand(block, dim, states, r->stabilisers, width == 2, phases, vector, spread);
+    kernels->project(block, dim, states, r->stabilisers, width == 2, phases, plain, projected);
     for (size_t i = 0; i < plain_dim; i++) {
         EXPECT(indices[i] == r->orbit[i]);
+        EXPECT(sizes[i] == (r->orbit[i] < 0 ? 0 : r->stabilisers[r->orbit[i]]));
         EXPECT(i >= written || agree(number_at(spread, i, width), expanded(r, vector, i)));
         if (r->orbit[i] >= 0) {
             EXPECT(agree(number_at(phases, codes[i], width), r->phase[i]));
@@ -163,70 +170,170 @@ static void check_maps(const dc_symmetry_kernels *kernels, const reference *r, c
     }
     for (size_t i = 0; i < dim; i++)
         EXPECT(agree(number_at(projected, i, width), expected[i]));
-    RELEASE(indices, codes, vector, spread, plain, projected, expected);
+    RELEASE(indices, codes, images, sizes, vector, spread, plain, projected, expected);
 }
 
-static double complex expected_product(const reference *r, const dc_hop_product *product,
-                                       size_t row)
+static size_t place_of(unsigned suffix)
+{
+    size_t place = 0;
+    for (unsigned other = 0; other < suffix; other++)
+        place += dc_popcount(other) == dc_popcount(suffix);
+    return place;
+}
+
+/* The index as symmetry.h lays it out, with a short suffix so that there are many segments. */
+static void build_index(reference *r, double *roots)
+{
+    const size_t dim = r->representatives.count, stride = 70 / DC_WORD_SUFFIXES + 1;
+    const int bits = random_between(1, r->block.sites < 8 ? r->block.sites : 8);
+    int table_bits = 1;
+    while ((size_t)1 << table_bits <= dim)
+        table_bits++;
+    uint16_t *suffixes = NEW(uint16_t, dim), *places = NEW(uint16_t, (size_t)1 << bits);
+    uint64_t *prefixes = NEW(uint64_t, dim), *words = NEW(uint64_t, (dim + 1) * stride);
+    int64_t *firsts = NEW(int64_t, dim + 1);
+    dc_segment *table = NEW(dc_segment, (size_t)1 << table_bits);
+    for (unsigned suffix = 0; suffix >> bits == 0; suffix++) {
+        const size_t place = place_of(suffix);
+        places[suffix] = (uint16_t)(place / DC_WORD_SUFFIXES << 5 | place % DC_WORD_SUFFIXES);
+    }
+    size_t count = 0;
+    for (size_t i = 0; i < dim; count++) {
+        uint64_t *own = words + (count + 1) * stride, flags = 0;
+        const size_t first = i;
+        firsts[count] = (int64_t)first;
+        prefixes[count] = r->representatives.states[i] >> bits;
+        for (; i < dim && r->representatives.states[i] >> bits == prefixes[count]; i++) {
+            suffixes[i] = (uint16_t)(r->representatives.states[i] % (1u << bits));
+            const uint64_t is_symmetric = r->stabilisers[i] > 1, place = places[suffixes[i]];
+            own[place >> 5] |= is_symmetric << 24 | (uint64_t)1 << (place & 31);
+            flags |= is_symmetric;
+        }
+        for (size_t word = 0, index = first; word < stride; word++) {
+            own[word] |= (uint64_t)index << 25;
+            index += (size_t)dc_popcount(own[word] & 0xffffff);
+        }
+        size_t slot = dc_home_slot(prefixes[count], table_bits);
+        while (table[slot].packed)
+            slot = (slot + 1) % ((size_t)1 << table_bits);
+        table[slot].prefix = prefixes[count];
+        table[slot].packed = (uint64_t)(own - words) << 17 | (i - first) << 1 | flags;
+    }
+    firsts[count] = (int64_t)dim;
+    for (int size = 1; size < 256; size++) {
+        roots[size] = sqrt(size);
+        roots[256 + size] = 1 / roots[size];
+    }
+    r->basis = (dc_basis){bits,   suffixes,   r->stabilisers, roots, count, prefixes,
+                          firsts, table_bits, table,          words, places};
+}
+
+/* The amplitude of a hop up a bond is -1 / distance, times the twist's phase across the seam. */
+static double complex hop_up(const reference *r, int distance, int bond)
+{
+    return -(bond + distance < r->block.sites ? 1 : cexp(I * r->twist)) / distance;
+}
+
+static double complex expected_product(const reference *r, int sets, const double *x, size_t row)
 {
     const uint64_t state = r->representatives.states[row];
     const size_t own = position_of(r->plain, state);
     double complex sum = 0;
-    for (int j = 0; j < r->block.sites; j++) {
-        const int k = (j + 1) % r->block.sites;
-        if ((state >> j & 1) == (state >> k & 1))
-            continue;
-        const size_t other = position_of(r->plain, state ^ (uint64_t)1 << j ^ (uint64_t)1 << k);
-        const double complex hop = k ? 1 : cexp(I * (state & 1 ? r->twist : -r->twist));
-        sum += product->delta * expanded(r, product->x, own) - hop * expanded(r, product->x, other);
+    for (int distance = 1; distance <= sets; distance++) {
+        for (int j = 0; j < r->block.sites; j++) {
+            const int k = (j + distance) % r->block.sites;
+            if ((state >> j & 1) == (state >> k & 1))
+                continue;
+            const size_t other = position_of(r->plain, state ^ (uint64_t)1 << j ^ (uint64_t)1 << k);
+            const double complex up = hop_up(r, distance, j), hop = state >> k & 1 ? up : conj(up);
+            sum += 0.75 * distance * expanded(r, x, own) + hop * expanded(r, x, other);
+        }
     }
     return sum / overlap(r, own);
 }
 
-static void check_hops(const dc_symmetry_kernels *kernels, const reference *r, const double *phases,
-                       size_t phase_count)
+/* Each listed hop gets a value of its own. A hop's code is twice its bond's number, or one more. */
+static void add_listed(const dc_symmetry_kernels *kernels, const reference *r, const dc_model *model,
+                       const double *phases, size_t start, size_t stop, int near_too,
+                       const double *x, double *sums)
+{
+    const size_t suffixes = (size_t)1 << r->basis.suffix_bits, rows = stop - start;
+    const int width = r->width, wide = random_between(0, 1), column_bits = wide ? 30 : 13;
+    uint64_t *scratch = NEW(uint64_t, suffixes), *marks = NEW(uint64_t, model->bond_sets * rows);
+    uint16_t *held = NEW(uint16_t, suffixes);
+    size_t total = 0;
+    size_t count = kernels->mark_hops(&r->block, &r->basis, model, start, stop, scratch, held,
+                                      marks, &total);
+    count = near_too ? total : count;
+    uint8_t *lengths = NEW(uint8_t, rows), *sizes = NEW(uint8_t, count);
+    uint64_t *images = NEW(uint64_t, count);
+    uint32_t *codes = NEW(uint32_t, count), *low = NEW(uint32_t, count);
+    uint16_t *high = wide ? NEW(uint16_t, count) : NULL;
+    int64_t *columns = NEW(int64_t, count);
+    double *values = NEW(double, count * width);
+    kernels->list_hops(&r->block, &r->basis, model, start, stop, marks, near_too, lengths, images,
+                       codes);
+    kernels->look_up(&r->basis, count, images, columns, sizes);
+    for (size_t i = 0; i < count; i++) {
+        const int number = (int)(codes[i] >> 16);
+        const double complex up = hop_up(r, 1 + number / 128, number / 2 % 64);
+        const double complex phase = number_at(phases, codes[i] & 0xffff, width);
+        store(values, i, width, (number % 2 ? up : conj(up)) * phase * sqrt(sizes[i]));
+        const uint64_t entry = (uint64_t)i << column_bits | (sizes[i] ? (uint64_t)columns[i] : 0);
+        low[i] = (uint32_t)entry;
+        if (wide)
+            high[i] = (uint16_t)(entry >> 32);
+    }
+    const dc_hops hops = {rows, count, column_bits, lengths, low, high};
+    kernels->add_hops(&hops, width == 2, values, x, sums);
+    RELEASE(scratch, marks, held, lengths, sizes, images, codes, low, high, columns, values);
+}
+
+static void check_hops(const dc_symmetry_kernels *kernels, const reference *r, const double *phases)
 {
     const size_t dim = r->representatives.count;
-    const int width = r->width, wide = random_between(0, 1), accumulates = random_between(0, 1);
-    uint32_t first_codes[256] = {0}, code_count = 1;
-    for (size_t i = 0; i < dim; i++) {
-        if (!first_codes[r->stabilisers[i]]) {
-            first_codes[r->stabilisers[i]] = code_count;
-            code_count += (uint32_t)phase_count;
+    const int sites = r->block.sites, width = r->width, accumulates = random_between(0, 1);
+    const uint64_t all = ~(uint64_t)0 >> (64 - sites);
+    const dc_cost costs[] = {{all, 1, 0.75}, {all, 2, 1.5}};
+    const int sets = sites > 2 ? random_between(1, 2) : 1;
+    dc_model model = {.bond_sets = sets, .cost_count = sets, .costs = costs};
+    for (int set = 0; set < sets; set++) {
+        dc_bonds *bonds = &model.bonds[set];
+        bonds->distance = set + 1;
+        bonds->present = all;
+        for (int j = 0; j < sites; j++) {
+            store(bonds->amplitudes[j], 0, 2, hop_up(r, set + 1, j));
+            for (int is_up = 0; is_up < 2; is_up++)
+                bonds->codes[j][is_up] = (uint32_t)(128 * set + 2 * j + is_up) << 16;
         }
     }
-    double *values = NEW(double, code_count * width);
-    for (int size = 1; size < 256; size++)
-        for (size_t code = 0; code < phase_count && first_codes[size]; code++)
-            store(values, first_codes[size] + code, width,
-                  -sqrt(size) * number_at(phases, code, width));
 
     double *x = random_integers(dim * width), *out = random_target(dim * width, accumulates);
     double *before = copy_of(out, dim * width);
-    double sums[2] = {0, 0};
+    double overlap_sums[2] = {0, 0};
     double complex expected_overlap = 0;
-    const dc_hop_product product = {.is_complex = width == 2, .values = values, .delta = 0.75,
-                                    .fusion = {-0.5, 3, 2 * accumulates, sums}, .x = x, .out = out};
     const size_t cuts[] = {0, (size_t)random_between(0, (int)dim), dim};
     for (int i = 0; i < 2; i++) {
         const size_t start = cuts[i], stop = cuts[i + 1];
-        const size_t count = kernels->count_hops(&r->block, start, stop);
-        const dc_hops hops = {.column_bits = wide ? 30 : 15, .first_codes = first_codes,
-                              .lengths = NEW(uint8_t, stop - start), .low = NEW(uint32_t, count),
-                              .high = wide ? NEW(uint16_t, count) : NULL};
-        kernels->list_hops(&r->block, start, stop, &hops);
-        kernels->apply_hops(&r->block, start, stop, &hops, &product);
-        RELEASE(hops.lengths, hops.low, hops.high);
+        const int near_too = random_between(0, 1);
+        const dc_block_product product = {
+            .is_complex = width == 2, .fusion = {-0.5, 3, 2 * accumulates, overlap_sums},
+            .sums = NEW(double, (stop - start) * width), .x = x, .out = out,
+            .scratch = near_too ? NULL : NEW(double, (size_t)2 * width << r->basis.suffix_bits)};
+        add_listed(kernels, r, &model, phases, start, stop, near_too, x, product.sums);
+        kernels->multiply(&r->block, &r->basis, &model, start, stop, &product);
+        RELEASE(product.sums, product.scratch);
     }
     for (size_t row = 0; row < dim; row++) {
         const double complex own = number_at(x, row, width);
         const double complex kept = accumulates ? 2 * number_at(before, row, width) : 0;
-        const double complex expected = kept - 0.5 * (expected_product(r, &product, row) - 3 * own);
+        const double complex expected = kept - 0.5 * (expected_product(r, sets, x, row) - 3 * own);
         EXPECT(agree(number_at(out, row, width), expected));
         expected_overlap += conj(own) * expected;
     }
-    EXPECT(agree(number_at(sums, 0, 2) / (double)(dim + 1), expected_overlap / (double)(dim + 1)));
-    RELEASE(values, x, out, before);
+    const double size = 100.0 * (double)dim;
+    EXPECT(agree(number_at(overlap_sums, 0, 2) / size, expected_overlap / size));
+    RELEASE(x, out, before);
 }
 
 /* A momentum of -1 leaves the rotations out. */
@@ -243,47 +350,42 @@ static void check_block(int avx2, int sites, int particles, int momentum, int re
     r.width = twist != 0 || 2 * r.momentum % sites ? 2 : random_between(1, 2);
     trace_orbits(&r);
 
-    /* Each winding and tag gets a code of its own. */
+    /* Each number of crossings and tag gets a code of its own. */
     const size_t dim = r.representatives.count;
-    const size_t phase_count = DC_TAGS * (twist != 0 ? particles + 3 : 1);
+    const size_t phase_count = DC_TAGS * (twist != 0 ? particles + 1 : 1);
     uint8_t trivial[DC_TAGS];
     uint16_t *codes = NEW(uint16_t, phase_count);
     double *phases = NEW(double, phase_count * r.width);
     for (int code = 0; code < (int)phase_count; code++) {
         codes[code] = (uint16_t)code;
-        store(phases, code, r.width, phase_of(&r, code % DC_TAGS, code / DC_TAGS - 1));
+        store(phases, code, r.width, phase_of(&r, code % DC_TAGS, code / DC_TAGS));
     }
     reference untwisted = r;
     untwisted.twist = 0;
     for (int tag = 0; tag < DC_TAGS; tag++)
         trivial[tag] = (uint8_t)agree(phase_of(&untwisted, tag, 0), 1);
 
-    dc_block *block = &r.block;
+    dc_group *block = &r.block;
     uint64_t *byte_ranks = list_byte_ranks(sites, particles);
     block->byte_ranks = byte_ranks;
     block->plain_dim = r.plain.count;
     block->trivial = trivial;
     block->phase_codes = codes;
-    block->winding_stride = twist != 0 ? DC_TAGS : 0;
-    block->key_lanes = dc_key_lanes(block);
-    uint64_t *keys = aligned_alloc(32, (2 * sites + 1) * block->key_lanes * sizeof *keys);
-    dc_fill_keys(block, keys);
-    block->keys = keys;
+    block->crossings_stride = twist != 0 ? DC_TAGS : 0;
     if (block->rotations > 1 && particles > 0 && particles < sites)
         check_search(kernels, &r);
 
-    block->states = r.representatives.states;
-    block->stabilisers = r.stabilisers;
-    uint32_t *directory = NEW(uint32_t, ((r.plain.count - 1) >> DC_BUCKET_BITS) + 1);
-    const size_t pages = kernels->assign_pages(block, 0, dim, 1, directory);
-    dc_index_word *words = NEW(dc_index_word, pages * DC_PAGE_WORDS);
-    block->directory = directory;
-    block->words = words;
-    kernels->fill_pages(block, 0, dim, words);
-    check_maps(kernels, &r, phases);
-    check_hops(kernels, &r, phases, phase_count);
+    if (dim) {
+        double roots[512];
+        build_index(&r, roots);
+        check_maps(kernels, &r, phases);
+        check_hops(kernels, &r, phases);
+        const dc_basis *basis = &r.basis;
+        RELEASE((void *)basis->suffixes, (void *)basis->prefixes, (void *)basis->firsts,
+                (void *)basis->table, (void *)basis->words, (void *)basis->places);
+    }
     RELEASE(r.plain.states, r.representatives.states, r.stabilisers, r.orbit, r.phase, codes,
-            phases, byte_ranks, keys, directory, words);
+            phases, byte_ranks);
 }
 
 static void check_sector(int avx2, int sites, int particles)
@@ -303,7 +405,7 @@ static void check_sector(int avx2, int sites, int particles)
 
 void check_symmetry(int avx2)
 {
-    static const int long_rings[] = {32, 33, DC_MAX_KEYED_SITES, DC_MAX_KEYED_SITES + 1, 63, 64};
+    static const int long_rings[] = {32, 33, 47, 54, 63, 64};
     for (int sites = 2; sites <= 12; sites++)
         for (int particles = 0; particles <= sites; particles++)
             check_sector(avx2, sites, particles);

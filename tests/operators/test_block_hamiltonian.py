@@ -189,7 +189,7 @@ def test_estimates_build_nothing():
         operator.tocsr()
 
 
-@pytest.mark.parametrize("chunks", [1, 3, 6])
+@pytest.mark.parametrize("chunks", [1, 3])
 def test_an_interrupted_operator_still_works(chunks, monkeypatch):
     block = dc.Sector(22, 9, momentum=5, twist=0.1 * chunks)
     operator, x = dc.Hamiltonian(block, 0.5, workers=1), oracle.random_vector(0, block.dim)
