@@ -88,7 +88,7 @@ typedef struct {
     double weight;
 } dc_cost;
 
-enum { DC_BOND_SETS = 2 };
+enum { DC_BOND_SETS = 2, DC_SPARE_HOPS = 5 };
 
 typedef struct {
     int bond_sets, cost_count;
@@ -121,7 +121,7 @@ typedef struct {
     size_t (*find_states)(const dc_group *group, uint64_t first, uint64_t last, uint64_t *states,
                           uint8_t *stabilisers);
 
-    /* Overwrite any states with their smallest images; the codes are of psi(state) / psi(image). */
+    /* Overwrite states with their smallest images, and add the codes of psi(state) / psi(image). */
     void (*reduce)(const dc_group *group, size_t count, uint64_t *states, uint32_t *codes);
 
     /* The index and the stabiliser of each smallest image, or -1 and 0 where the basis lacks it. */
@@ -143,9 +143,10 @@ typedef struct {
     size_t (*mark_hops)(const dc_group *group, const dc_basis *basis, const dc_model *model,
                         size_t start, size_t stop, uint64_t *scratch, uint16_t *held,
                         uint64_t *marks, size_t *total);
-    /* The smallest image and the code of each far hop, or with `near_too` of each hop. */
+    /* The smallest image and the code of each far hop; and of each near one, unless `total` is 0.
+     * Both arrays need room for DC_SPARE_HOPS more. */
     void (*list_hops)(const dc_group *group, const dc_basis *basis, const dc_model *model,
-                      size_t start, size_t stop, const uint64_t *marks, int near_too,
+                      size_t start, size_t stop, const uint64_t *marks, size_t total,
                       uint8_t *lengths, uint64_t *images, uint32_t *codes);
 
     void (*add_hops)(const dc_hops *hops, int is_complex, const double *values, const double *x,

@@ -92,66 +92,67 @@ DC_TARGET static size_t mark_hops(const dc_group *group, const dc_basis *basis,
     return count;
 }
 
-/* Far hops that wait for their search, and where each belongs in the list. */
-typedef struct {
-    uint64_t states[BATCH + 64];
-    size_t positions[BATCH + 64];
-} pending;
-
-DC_TARGET static void settle(const dc_group *group, pending *far, size_t count, uint64_t *images,
-                             uint32_t *codes)
+/* The hops on some bonds. Their number is hard to predict, so it writes a few too many. */
+DC_INLINE size_t write_hops(const dc_bonds *bonds, const uint64_t *ends, uint64_t state,
+                            uint64_t marked, uint64_t *images, uint32_t *codes)
 {
-    uint32_t phases[BATCH + 64];
-    reduce(group, count, far->states, phases);
-    for (size_t i = 0; i < count; i++) {
-        images[far->positions[i]] = far->states[i];
-        codes[far->positions[i]] += phases[i];
-    }
+    uint64_t rest = marked;
+    do {
+        for (int n = 0; n < DC_SPARE_HOPS; n++, rest &= rest - 1) {
+            const int bond = dc_lowest_bit(rest | (uint64_t)1 << 63);
+            *images++ = state ^ ends[bond];
+            *codes++ = bonds->codes[bond][~state >> bond & 1];
+        }
+    } while (rest);
+    return (size_t)dc_popcount(marked);
 }
 
 DC_TARGET static void list_hops(const dc_group *group, const dc_basis *basis, const dc_model *model,
-                                size_t start, size_t stop, const uint64_t *marks, int near_too,
+                                size_t start, size_t stop, const uint64_t *marks, size_t total,
                                 uint8_t *lengths, uint64_t *images, uint32_t *codes)
 {
-    const int sites = group->sites, sets = model->bond_sets;
-    const uint32_t identity = phase_code(group, 0, 0);
-    uint64_t ends[DC_BOND_SETS][64];
+    const int sites = group->sites, sets = model->bond_sets, bits = basis->suffix_bits;
+    const uint16_t *suffixes = basis->suffixes;
+    const size_t rows = stop - start;
+    uint64_t ends[DC_BOND_SETS][64] = {{0}};
     for (int set = 0; set < sets; set++)
         for (int bond = 0; bond < sites; bond++)
             ends[set][bond] = ends_of(bond, model->bonds[set].distance, sites);
-    pending far;
-    size_t waiting = 0, position = 0;
-    for (size_t row = start, segment = segment_at(basis, start); row < stop; segment++) {
-        const uint64_t high = basis->prefixes[segment] << basis->suffix_bits;
+    size_t count = 0, segment = segment_at(basis, start);
+    for (size_t row = start; row < stop; segment++) {
+        const uint64_t high = basis->prefixes[segment] << bits;
         for (const size_t end = segment_end(basis, segment, stop); row < end; row++) {
-            const uint64_t state = high | basis->suffixes[row];
-            const size_t before = position;
-            for (int set = 0; set < sets; set++) {
-                const dc_bonds *bonds = &model->bonds[set];
-                const uint64_t marked = marks[(size_t)set * (stop - start) + row - start];
-                for (uint64_t rest = marked; rest; rest &= rest - 1) {
-                    const int bond = dc_lowest_bit(rest);
-                    far.states[waiting] = state ^ ends[set][bond];
-                    far.positions[waiting++] = position;
-                    codes[position++] = bonds->codes[bond][~state >> bond & 1];
-                }
-                if (waiting >= BATCH - 16) {
-                    settle(group, &far, waiting, images, codes);
-                    waiting = 0;
-                }
-                if (!near_too)
-                    continue;
-                uint64_t rest = unlike_bonds(state, bonds->distance, sites) & bonds->present;
-                for (rest &= ~marked; rest; rest &= rest - 1) {
-                    const int bond = dc_lowest_bit(rest);
-                    images[position] = state ^ ends[set][bond];
-                    codes[position++] = bonds->codes[bond][~state >> bond & 1] + identity;
-                }
-            }
-            lengths[row - start] = (uint8_t)(position - before);
+            const size_t before = count;
+            for (int set = 0; set < sets; set++)
+                count += write_hops(&model->bonds[set], ends[set], high | suffixes[row],
+                                    marks[set * rows + row - start], images + count, codes + count);
+            lengths[row - start] = (uint8_t)(count - before);
         }
     }
-    settle(group, &far, waiting, images, codes);
+    reduce(group, count, images, codes);
+
+    /* The near hops need no search. They go in from the end, which moves no far one twice. */
+    const uint32_t identity = phase_code(group, 0, 0);
+    segment = segment_at(basis, stop - 1);
+    for (size_t row = stop; total > count;) {
+        segment -= --row < (size_t)basis->firsts[segment];
+        const uint64_t state = basis->prefixes[segment] << bits | suffixes[row];
+        const size_t end = total;
+        for (int set = 0; set < sets; set++) {
+            const dc_bonds *bonds = &model->bonds[set];
+            uint64_t rest = unlike_bonds(state, bonds->distance, sites) & bonds->present;
+            for (rest &= ~marks[set * rows + row - start]; rest; rest &= rest - 1) {
+                const int bond = dc_lowest_bit(rest);
+                images[--total] = state ^ ends[set][bond];
+                codes[total] = bonds->codes[bond][~state >> bond & 1] + identity;
+            }
+        }
+        for (int left = lengths[row - start]; left; left--) {
+            images[--total] = images[--count];
+            codes[total] = codes[count];
+        }
+        lengths[row - start] = (uint8_t)(end - total);
+    }
 }
 
 DC_INLINE uint64_t entry_at(const dc_hops *hops, size_t position, const int wide)

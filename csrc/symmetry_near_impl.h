@@ -117,7 +117,8 @@ DC_INLINE void add_near(const dc_basis *basis, const dc_model *model, const inne
         for (int part = 0; part < width; part++)
             own[suffixes[i] * width + part] = arriving[suffixes[i] * width + part] = 0;
     for (int set = 0; set < model->bond_sets; set++)
-        add_passages(basis, &model->bonds[set], sites, basis->prefixes[segment], x, arriving, width);
+        add_passages(basis, &model->bonds[set], sites, basis->prefixes[segment], x, arriving,
+                     width);
     for (size_t i = row; i < end; i++)
         for (int part = 0; part < width; part++)
             sums[(i - row) * width + part] += arriving[suffixes[i] * width + part];

@@ -66,7 +66,7 @@ DC_INLINE void keep_smaller_turns(__m256i *best, __m256i *best_tag, __m256i stat
     *best_tag = _mm256_blendv_epi8(*best_tag, _mm256_or_si256(tag, steps), is_smaller);
 }
 
-/* The first two runs of four states, as the loop in try_runs. A state with one tries it twice.
+/* Twice try_one_run, on four states. A state with one run left tries it twice.
  * The comparisons are signed, so it takes at most 63 sites. */
 DC_INLINE void try_two_runs(int sites, const uint64_t *states, const uint64_t *mirrored,
                             const uint64_t *lengths, uint64_t *tops, uint64_t *images,
@@ -76,7 +76,7 @@ DC_INLINE void try_two_runs(int sites, const uint64_t *states, const uint64_t *m
     const __m256i all = _mm256_set1_epi64x((int64_t)site_mask(sites));
     const __m256i count = _mm256_set1_epi64x(sites), own = load_words(states);
     __m256i rest = load_words(tops), bit = zero;
-    __m256i best = _mm256_set1_epi64x(INT64_MAX), best_tag = zero;
+    __m256i best = load_words(images), best_tag = load_words(tags);
     for (int run = 0; run < 2; run++) {
         const __m256i lowest = _mm256_and_si256(rest, _mm256_sub_epi64(zero, rest));
         bit = _mm256_or_si256(lowest, _mm256_and_si256(bit, _mm256_cmpeq_epi64(rest, zero)));
@@ -102,48 +102,72 @@ DC_INLINE void try_two_runs(int sites, const uint64_t *states, const uint64_t *m
 
 #endif
 
+/* Try the lowest of the runs that end at `tops`, and clear its bit. */
+DC_INLINE void try_one_run(int sites, uint64_t state, uint64_t mirrored, int length, uint64_t *tops,
+                           uint64_t *image, uint64_t *tag, const int reflects)
+{
+    const int top = dc_lowest_bit(*tops), bottom = top + 1 - length;
+    const uint64_t is_filled = 0 - (state >> top & 1), flips = is_filled & site_mask(sites);
+    int steps = sites - 1 - top;
+    keep_smaller(image, tag, rotate(state ^ flips, steps, sites),
+                 (is_filled & DC_TAG_FLIP) | (uint64_t)steps);
+    steps = bottom + (sites & -(bottom < 0));
+    if (reflects)
+        keep_smaller(image, tag, rotate(mirrored ^ flips, steps, sites),
+                     (is_filled & DC_TAG_FLIP) | DC_TAG_REFLECTION | (uint64_t)steps);
+    *tops &= *tops - 1;
+}
+
+/* After each round, the states with more runs to try move to the front of the arrays. */
 DC_INLINE void try_runs(int sites, int flips, size_t count, uint64_t *images, uint64_t *tags,
                         const int reflects)
 {
-    const uint64_t all = site_mask(sites);
     uint64_t states[BATCH], mirrored[BATCH], tops[BATCH], lengths[BATCH];
-    uint8_t open[BATCH];
+    uint64_t best[BATCH], best_tags[BATCH];
+    uint8_t origins[BATCH];
     for (size_t i = 0; i < count; i++) {
-        states[i] = images[i];
+        states[i] = best[i] = images[i];
         mirrored[i] = reflects ? reflect(images[i], sites) : 0;
+        best_tags[i] = 0;
     }
     find_longest_runs(sites, flips, count, states, tops, lengths);
+    for (int is_first = 1; count; is_first = 0) {
+        size_t i = 0, kept = 0;
+        uint8_t open[BATCH];
 #ifdef DC_AVX2
-    for (size_t i = 0; sites < 64 && i + 4 <= count; i += 4)
-        try_two_runs(sites, states + i, mirrored + i, lengths + i, tops + i, images + i, tags + i,
-                     reflects);
+        for (; sites < 64 && i + 4 <= count; i += 4)
+            try_two_runs(sites, states + i, mirrored + i, lengths + i, tops + i, best + i,
+                         best_tags + i, reflects);
 #endif
-    size_t left = 0;
-    for (size_t i = 0; i < count; i++) {
-        open[left] = (uint8_t)i;
-        left += tops[i] != 0;
-    }
-    while (left) {
-        size_t kept = 0;
-        for (size_t n = 0; n < left; n++) {
-            const size_t i = open[n];
-            const int top = dc_lowest_bit(tops[i]), bottom = top + 1 - (int)lengths[i];
-            const uint64_t is_filled = 0 - (states[i] >> top & 1), tag = is_filled & DC_TAG_FLIP;
-            uint64_t best = images[i], best_tag = tags[i];
-            int steps = sites - 1 - top;
-            keep_smaller(&best, &best_tag, rotate(states[i] ^ (is_filled & all), steps, sites),
-                         tag | (uint64_t)steps);
-            if (reflects) {
-                steps = bottom + (sites & -(bottom < 0));
-                keep_smaller(&best, &best_tag, rotate(mirrored[i] ^ (is_filled & all), steps, sites),
-                             tag | DC_TAG_REFLECTION | (uint64_t)steps);
-            }
-            images[i] = best;
-            tags[i] = best_tag;
-            open[kept] = (uint8_t)i;
-            kept += (tops[i] &= tops[i] - 1) != 0;
+        for (; i < count; i++)
+            try_one_run(sites, states[i], mirrored[i], (int)lengths[i], tops + i, best + i,
+                        best_tags + i, reflects);
+        if (is_first) {
+            memcpy(images, best, count * sizeof *best);
+            memcpy(tags, best_tags, count * sizeof *best);
         }
-        left = kept;
+        for (i = 0; !is_first && i < count; i++) {
+            images[origins[i]] = best[i];
+            tags[origins[i]] = best_tags[i];
+        }
+        for (i = 0; i < count; i++) {
+            open[kept] = (uint8_t)i;
+            kept += tops[i] != 0;
+        }
+        for (count = kept, kept = 0; kept < count; kept++) {
+            i = open[kept];
+            states[kept] = states[i], mirrored[kept] = mirrored[i], lengths[kept] = lengths[i];
+            tops[kept] = tops[i], best[kept] = best[i], best_tags[kept] = best_tags[i];
+            origins[kept] = is_first ? (uint8_t)i : origins[i];
+        }
+    }
+}
+
+DC_INLINE void try_flips(uint64_t flips, size_t count, uint64_t *images, uint64_t *tags)
+{
+    for (size_t i = 0; i < count; i++) {
+        tags[i] = 0;
+        keep_smaller(&images[i], &tags[i], images[i] ^ flips, DC_TAG_FLIP);
     }
 }
 
@@ -156,16 +180,13 @@ DC_TARGET static void reduce(const dc_group *shared, size_t count, uint64_t *sta
     for (size_t done = 0; done < count; done += BATCH) {
         const size_t length = count - done < BATCH ? count - done : BATCH;
         uint64_t tags[BATCH], *images = states + done;
-        for (size_t i = 0; i < length; i++)
-            tags[i] = 0;
         if (rotates && group.reflection)
             try_runs(sites, group.flip, length, images, tags, 1);
         else if (rotates)
             try_runs(sites, group.flip, length, images, tags, 0);
         else
-            for (size_t i = 0; group.flip && i < length; i++)
-                keep_smaller(&images[i], &tags[i], images[i] ^ site_mask(sites), DC_TAG_FLIP);
+            try_flips(group.flip ? site_mask(sites) : 0, length, images, tags);
         for (size_t i = 0; i < length; i++)
-            codes[done + i] = phase_code(&group, images[i], (unsigned)tags[i]);
+            codes[done + i] += phase_code(&group, images[i], (unsigned)tags[i]);
     }
 }

@@ -90,7 +90,7 @@ def merge(const uint8_t[::1] lengths, const int64_t[::1] columns, const double[:
           const double[::1] diagonal, int64_t start, index_t[::1] counts, index_t[::1] indices,
           double[:, ::1] data):
     """Write Hermitian rows of at most 128 hops as CSR rows: sorted, summed and without zeros."""
-    cdef Py_ssize_t row, position = 0, written = 0, before, width = values.shape[1]
+    cdef Py_ssize_t row, position = 0, written = 0, before, end, width = values.shape[1]
     cdef int i, j, length
     cdef int64_t column
     cdef uint64_t key
@@ -102,7 +102,8 @@ def merge(const uint8_t[::1] lengths, const int64_t[::1] columns, const double[:
         for row in range(diagonal.shape[0]):
             # An insertion sort of column << 8 | number; the diagonal joins as number 0.
             keys[0], length = <uint64_t> (start + row) << 8, 1
-            for i in range(lengths[row]):
+            end = position + lengths[row]
+            while position < end:
                 if columns[position] >= 0:
                     key, places[length], j = columns[position] << 8 | length, position, length
                     while j and keys[j - 1] > key:

@@ -13,6 +13,7 @@ import numpy as np
 
 cdef extern from "symmetry.h" nogil:
     enum:
+        DC_SPARE_HOPS
         DC_TAG_FLIP
         DC_TAG_REFLECTION
         DC_TAGS
@@ -89,8 +90,8 @@ cdef extern from "symmetry.h" nogil:
             size_t *
         ) nogil
         void list_hops(
-            dc_group *, dc_basis *, dc_model *, size_t, size_t, const uint64_t *, int, uint8_t *,
-            uint64_t *, uint32_t *
+            dc_group *, dc_basis *, dc_model *, size_t, size_t, const uint64_t *, size_t,
+            uint8_t *, uint64_t *, uint32_t *
         ) nogil
         void add_hops(dc_hops *, int, const double *, const double *, double *) nogil
         void multiply(dc_group *, dc_basis *, dc_model *, size_t, size_t, dc_block_product *) nogil
@@ -104,7 +105,7 @@ TAGS = DC_TAGS
 WORD_SUFFIXES = DC_WORD_SUFFIXES
 
 cdef enum:
-    SEARCHED_ROWS = 2048
+    SEARCHED_ROWS = 4096
 
 _roots = np.sqrt(np.maximum(np.arange(256.0), 1))
 cdef double[::1] ROOTS = np.append(_roots, 1 / _roots)
@@ -161,7 +162,7 @@ cdef class Orbits:
 
     def reduce(self, uint64_t[::1] states):
         """Overwrite the states with their smallest images, and return the phase codes."""
-        result = np.empty(len(states), np.uint32)
+        result = np.zeros(len(states), np.uint32)
         cdef uint32_t[::1] codes = result
         if states.shape[0]:
             with nogil:
@@ -332,9 +333,11 @@ cdef class Model:
             count = kernels().mark_hops(
                 group, basis, &self.model, start, stop, &scratch[0], &held[0], &marks[0], &total
             )
-        count = total if near_too else count
+        total *= near_too
+        count = max(count, total)
+        room = count + DC_SPARE_HOPS
         result = (
-            np.zeros(stop - start, np.uint8), np.empty(count, np.uint64), np.empty(count, np.uint32)
+            np.zeros(stop - start, np.uint8), np.empty(room, np.uint64), np.empty(room, np.uint32)
         )
         cdef uint8_t[::1] lengths = result[0]
         cdef uint64_t[::1] images = result[1]
@@ -342,10 +345,10 @@ cdef class Model:
         if count:
             with nogil:
                 kernels().list_hops(
-                    group, basis, &self.model, start, stop, &marks[0], near_too, &lengths[0],
+                    group, basis, &self.model, start, stop, &marks[0], total, &lengths[0],
                     &images[0], &codes[0]
                 )
-        return result
+        return result[0], result[1][:count], result[2][:count]
 
     cdef void pack_entries(self, size_t count, const int64_t *columns, const uint32_t *codes,
                            const uint8_t *stabilisers, int column_bits, uint32_t *low,
@@ -383,7 +386,7 @@ cdef class Model:
         """
         cdef dc_group *group = &self.orbits.group
         cdef dc_basis *basis = &self.index.basis
-        cdef size_t suffixes = <size_t> 1 << basis.suffix_bits, end, total = 0
+        cdef size_t suffixes = <size_t> 1 << basis.suffix_bits, end, room, total = 0
         cdef uint64_t[2 * SEARCHED_ROWS] marks
         cdef uint8_t[SEARCHED_ROWS] lengths
         cdef dc_hops hops
@@ -398,14 +401,15 @@ cdef class Model:
                 group, basis, &self.model, start, end, scratch, <uint16_t *> (scratch + suffixes),
                 marks, &total
             )
-            images = <uint64_t *> malloc(23 * hops.count + 8)
+            room = hops.count + DC_SPARE_HOPS
+            images = <uint64_t *> malloc(23 * room)
             if not images:
                 break
-            columns = <int64_t *> (images + hops.count)
-            codes = <uint32_t *> (columns + hops.count)
-            high = <uint16_t *> (codes + hops.count)
+            columns = <int64_t *> (images + room)
+            codes = <uint32_t *> (columns + room)
+            high = <uint16_t *> (codes + room)
             kernels().list_hops(
-                group, basis, &self.model, start, end, marks, False, lengths, images, codes
+                group, basis, &self.model, start, end, marks, 0, lengths, images, codes
             )
             kernels().look_up(basis, hops.count, images, columns, <uint8_t *> (high + hops.count))
             self.pack_entries(

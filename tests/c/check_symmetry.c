@@ -253,9 +253,9 @@ static double complex expected_product(const reference *r, int sets, const doubl
 }
 
 /* Each listed hop gets a value of its own. A hop's code is twice its bond's number, or one more. */
-static void add_listed(const dc_symmetry_kernels *kernels, const reference *r, const dc_model *model,
-                       const double *phases, size_t start, size_t stop, int near_too,
-                       const double *x, double *sums)
+static void add_listed(const dc_symmetry_kernels *kernels, const reference *r,
+                       const dc_model *model, const double *phases, size_t start, size_t stop,
+                       int near_too, const double *x, double *sums)
 {
     const size_t suffixes = (size_t)1 << r->basis.suffix_bits, rows = stop - start;
     const int width = r->width, wide = random_between(0, 1), column_bits = wide ? 30 : 13;
@@ -266,13 +266,13 @@ static void add_listed(const dc_symmetry_kernels *kernels, const reference *r, c
                                       marks, &total);
     count = near_too ? total : count;
     uint8_t *lengths = NEW(uint8_t, rows), *sizes = NEW(uint8_t, count);
-    uint64_t *images = NEW(uint64_t, count);
-    uint32_t *codes = NEW(uint32_t, count), *low = NEW(uint32_t, count);
+    uint64_t *images = NEW(uint64_t, count + DC_SPARE_HOPS);
+    uint32_t *codes = NEW(uint32_t, count + DC_SPARE_HOPS), *low = NEW(uint32_t, count);
     uint16_t *high = wide ? NEW(uint16_t, count) : NULL;
     int64_t *columns = NEW(int64_t, count);
     double *values = NEW(double, count * width);
-    kernels->list_hops(&r->block, &r->basis, model, start, stop, marks, near_too, lengths, images,
-                       codes);
+    kernels->list_hops(&r->block, &r->basis, model, start, stop, marks, near_too * total, lengths,
+                       images, codes);
     kernels->look_up(&r->basis, count, images, columns, sizes);
     for (size_t i = 0; i < count; i++) {
         const int number = (int)(codes[i] >> 16);
