@@ -38,6 +38,15 @@ uint64_t dc_board_product(uint64_t prime, uint64_t root, uint64_t across, uint64
                           uint64_t first, uint64_t step, size_t modes, uint64_t length,
                           dc_board_chain chain);
 
+/* Kasteleyn's determinant of a region, up to a sign that is the same for every prime.
+ *
+ * Cell (r, c) is cells[r width + c]: 0 outside the region, else the sign of the domino that joins
+ * it to the cell above. The first two rows, the last row and the outer columns are outside. A
+ * domino within a row weighs across; one between rows weighs 1 if its upper cell has odd r + c, and
+ * else downward. Scratch holds (width + 1)^2 words. */
+uint64_t dc_region_determinant(uint64_t prime, uint64_t across, uint64_t downward,
+                               const int8_t *cells, size_t height, size_t width, uint64_t *scratch);
+
 /* Below, integers of size at most 2^52 are held in doubles, row by row, a prime to a column. */
 
 /* Replaces each by a congruent one of size at most prime / 2 + 2. Scratch holds width doubles. */

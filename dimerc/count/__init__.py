@@ -6,8 +6,9 @@ forms and take polynomial time; general six-vertex weights take time exponential
 
 from ._digits import digits
 from ._dominoes import aztec, dominoes
+from ._region import region
 from ._six_vertex import six_vertex
 from ._strip import strip
 from ._torus import torus
 
-__all__ = ["aztec", "digits", "dominoes", "six_vertex", "strip", "torus"]
+__all__ = ["aztec", "digits", "dominoes", "region", "six_vertex", "strip", "torus"]

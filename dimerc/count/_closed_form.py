@@ -33,6 +33,7 @@ def evaluate(
     bits: float,
     products: int,
     options: Options,
+    remedy: str = "count a smaller lattice, or all sectors together",
 ) -> fmpz:
     """Return the integer, of at most 2^bits in absolute value, whose residues the kernel gives.
 
@@ -42,7 +43,6 @@ def evaluate(
     """
     require_bits(bits)
     products += 1000 + sum(weight.bit_length() for weight in weights) // 64
-    remedy = "count a smaller lattice, or all sectors together"
     limits.require_at_most(
         "modular products for one prime", products, limits.MAX_COUNT_PRODUCTS_A_PRIME, remedy
     )

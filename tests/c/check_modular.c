@@ -185,6 +185,47 @@ static void check_columns(int height, int width)
     RELEASE(primes, scratch, values, partners, reduced);
 }
 
+/* The weighted tilings of the cells from `place` on, as dc_region_determinant weighs them. */
+static uint64_t tilings(int8_t *cells, int place, int size, int width, const uint64_t *weights,
+                        uint64_t p)
+{
+    while (place < size && !cells[place])
+        place++;
+    if (place == size)
+        return 1;
+    uint64_t total = 0;
+    for (int upright = 0; upright < 2; upright++) {
+        int8_t *other = cells + place + (upright ? width : 1);
+        const int8_t sign = *other;
+        if (!sign)
+            continue;
+        const int odd = (place / width + place % width) % 2;
+        const uint64_t weight = !upright ? weights[0] : odd ? weights[1] : 1;
+        *other = 0;
+        total += times(weight, tilings(cells, place + 1, size, width, weights, p), p);
+        *other = sign;
+    }
+    return total % p;
+}
+
+static void check_region(int rows, int columns, uint64_t p)
+{
+    describe("a region in %d x %d, modulo %llu", rows, columns, (unsigned long long)p);
+    const int width = columns + 2, size = (rows + 3) * width, plain = random_between(0, 1);
+    int8_t *cells = NEW(int8_t, size);
+    uint64_t *scratch = NEW(uint64_t, (width + 1) * (width + 1));
+    for (int row = 2; row < rows + 2; row++)
+        for (int column = 1, sign = 1; column <= columns; column++)
+            if (random_between(0, 11))
+                cells[row * width + column] = (int8_t)(sign = -sign);
+    const uint64_t weights[] = {plain ? 1 : random_word() % p, plain ? 1 : random_word() % p};
+    const uint64_t found =
+        dc_region_determinant(p, weights[0], weights[1], cells, rows + 3, width, scratch);
+    const uint64_t expected = tilings(cells, 0, size, width, weights, p);
+    EXPECT(found == expected || found == p - expected);
+    RELEASE(cells, scratch);
+}
+
 void check_modular(void)
 {
     check_field(3);
@@ -197,6 +238,9 @@ void check_modular(void)
     for (int modes = 0; modes <= 18; modes++)
         for (int length = 1; length <= 9; length++)
             check_chains(modes, length);
+    for (int trial = 0; trial < 600; trial++)
+        check_region(random_between(1, 6), random_between(1, 6),
+                     trial % 3 ? ((uint64_t)1 << 62) - 57 : 5);
     for (int width = 1; width <= 9; width++)
         check_columns(random_between(1, 300), width);
 }
