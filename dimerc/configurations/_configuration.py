@@ -36,11 +36,11 @@ class Edges(NamedTuple):
     Attributes
     ----------
     horizontal
-        ``[row, column]`` is the edge through the left side of that face. The strip has one more
-        column, for its right end.
+        ``[row, column]`` is the edge through the left side of that face. Off the torus there is
+        one more column, for the right end.
     vertical
-        ``[row, column]`` is the edge through the bottom of that face. The strip has one more row,
-        for its top.
+        ``[row, column]`` is the edge through the bottom of that face. Off the torus there is one
+        more row, for the top.
     """
 
     horizontal: NDArray[np.int64]
@@ -49,7 +49,7 @@ class Edges(NamedTuple):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Configuration(Grid):
-    """An immutable, hashable configuration on the torus or the strip.
+    """An immutable, hashable configuration on the torus, on the strip or with domain walls.
 
     Parameters
     ----------
@@ -58,8 +58,10 @@ class Configuration(Grid):
         except in the upper row of each double row of the strip, where they travel up and to the
         left.
     boundary
-        ``"torus"``, or ``"strip"``: an even number of rows, with a free bottom and top, where the
-        two edges at each end of a double row are both empty or both occupied.
+        ``"torus"``, ``"strip"`` or ``"domain-wall"``. The strip has an even number of rows, with a
+        free bottom and top, and the two edges at each end of a double row are both empty or both
+        occupied. Domain walls enclose a square: a particle enters each row from the left, and all
+        leave at the top.
 
     Attributes
     ----------
@@ -199,7 +201,9 @@ class Configuration(Grid):
             The crossing parameter λ. A left end weighs e^{iλ} if empty, e^{-iλ} if occupied.
         """
         if self.boundary != "strip":
-            raise InvalidValueError("a torus has no double rows; use weight(Weights.spectral(u))")
+            raise InvalidValueError(
+                f"a {self.boundary} has no double rows; use weight(Weights.spectral(u))"
+            )
         u, crossing = validate.inexact("u", u), validate.inexact("crossing", crossing)
         lower = Weights.spectral(u, crossing)
         upper = Weights(lower.b, lower.a, 1, 1)
@@ -220,7 +224,7 @@ class Configuration(Grid):
         """1 on each edge whose arrow points left or down."""
         codes = self._codes
         horizontal, vertical = _faces.side(codes, LEFT), _faces.side(codes, BOTTOM)
-        if self.boundary == "strip":
+        if self.boundary != "torus":
             horizontal = np.hstack([horizontal, _faces.side(codes[:, -1:], RIGHT)])
             vertical = np.vstack([vertical, _faces.side(codes[-1:], TOP)])
         return horizontal.astype(np.int64), vertical.astype(np.int64)
@@ -267,15 +271,14 @@ def _checked_edges(
 ) -> tuple[Codes, Codes]:
     across, upward = _bits("horizontal", horizontal, values), _bits("vertical", vertical, values)
     rows, columns = across.shape[0], upward.shape[1]
-    extra = int(boundary == "strip")
+    extra = int(boundary != "torus")
     needed = (rows, columns + extra), (rows + extra, columns)
     if (across.shape, upward.shape) != needed:
         raise InvalidValueError(
             f"a {rows} x {columns} {boundary} needs horizontal and vertical of shapes {needed[0]} "
             f"and {needed[1]}, not {across.shape} and {upward.shape}"
         )
-    if boundary == "strip":
-        _faces.require_double_rows(rows)
+    _faces.require_shape(rows, columns, boundary)
     return across, upward
 
 
@@ -295,5 +298,12 @@ def _checked_codes(across: Codes, upward: Codes, boundary: str) -> Codes:
         raise InvalidValueError(
             f"the {end} edges of face (row {row}, column {column}) and of the face above it must "
             "be both empty or both occupied, with opposite arrows"
+        )
+    if boundary == "domain-wall" and (bad := _faces.bad_wall(codes, C1)):
+        wall, row, column = bad
+        raise InvalidValueError(
+            f"the {wall} edge of face (row {row}, column {column}) breaks the domain wall: all "
+            "edges on the left and the top must be occupied, and all on the right and the bottom "
+            "empty"
         )
     return codes

@@ -82,9 +82,10 @@ class Covering(Grid):
     dimers
         Triples (row, column, corner), in any order. On the torus they cover every vertex once.
         On the strip they cover every inner vertex once, one of the two vertices at each end of a
-        double row, and any of those along the bottom and the top.
+        double row, and any of those along the bottom and the top. With domain walls they cover
+        every vertex once, those on the boundary too.
     boundary
-        ``"torus"`` or ``"strip"``.
+        ``"torus"``, ``"strip"`` or ``"domain-wall"``, which is the Aztec diamond of order `rows`.
 
     Examples
     --------
@@ -104,8 +105,7 @@ class Covering(Grid):
     ) -> None:
         rows, columns = validate.integer("rows", rows, 1), validate.integer("columns", columns, 1)
         boundary = _faces.checked_boundary(boundary)
-        if boundary == "strip":
-            _faces.require_double_rows(rows)
+        _faces.require_shape(rows, columns, boundary)
         if not isinstance(dimers, Iterable):
             raise InvalidTypeError(f"dimers must be a list, not {validate.brief(dimers)}")
         require_memory(8 * rows * columns, "the covering", "use fewer rows or columns")
@@ -148,7 +148,7 @@ class Covering(Grid):
         return product(factors, "rescale the weights, or give integers or fractions")
 
     def _count(self, corners: int) -> int:
-        return int(np.unpackbits(self._codes & np.uint8(corners)).sum())
+        return sum(int(np.count_nonzero(self._codes & (corners & 1 << k))) for k in range(4))
 
     def _arrow_codes(self) -> Codes:
         codes = np.full((self.rows, self.columns), _REVERSED, np.uint8)
@@ -175,7 +175,7 @@ def _require_matching(covered: Codes, boundary: str) -> None:
     """Each vertex between two faces must be covered from just one of them."""
     for name, near, far, axis in (("left", LEFT, RIGHT, 1), ("bottom", BOTTOM, TOP, 0)):
         times = _faces.side(covered, near) + np.roll(_faces.side(covered, far), 1, axis)
-        if boundary == "strip":
+        if boundary != "torus":
             np.moveaxis(times, axis, 0)[0] = 1
         if face := _faces.first_face(times != 1):
             raise InvalidValueError(
@@ -187,4 +187,10 @@ def _require_matching(covered: Codes, boundary: str) -> None:
         raise InvalidValueError(
             f"exactly one of the vertices on the {end} of face (row {row}, column {column}) and "
             "of the face above it must be covered"
+        )
+    if boundary == "domain-wall" and (bad := _faces.bad_wall(covered, C1 | C2)):
+        wall, row, column = bad
+        raise InvalidValueError(
+            f"the vertex on the {wall} side of face (row {row}, column {column}) is covered by 0 "
+            "dimers; it needs exactly one"
         )

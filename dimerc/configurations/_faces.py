@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime import validate
+from .._runtime.memory import require_memory
 from .._runtime.validate import Array
 from ..errors import InvalidValueError
 
@@ -21,6 +22,9 @@ C2 = BOTTOM | RIGHT
 
 # The allowed faces, with the name of each one's weight.
 KINDS = {0: "a", C1 | C2: "a", LEFT | RIGHT: "b", BOTTOM | TOP: "b", C1: "c1", C2: "c2"}
+
+# Python's own share of a Grid.
+_OBJECT_BYTES = 300
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -46,14 +50,64 @@ class Grid:
     def _codes(self) -> Codes:
         return np.frombuffer(self._data, np.uint8).reshape(self.rows, self.columns)
 
+    def _arrow_codes(self) -> Codes:
+        return self._codes
+
+    def heights(self) -> NDArray[np.int64]:
+        """The height at each corner of the faces, as [y, x], with 0 at [0, 0].
+
+        A step right adds 2 if it crosses an arrow that points up, and a step up adds 2 if it
+        crosses one that points left; the opposite arrows subtract 2. These are the usual heights
+        of dominoes, which change by 1 along a domino's side and by 3 across its middle.
+
+        Examples
+        --------
+        >>> dc.configurations.Configuration([[1, 0], [0, 1]], [[0, 1], [1, 0]]).heights().tolist()
+        [[0, 2, 0], [2, 0, 2], [0, 2, 0]]
+        """
+        shape = (self.rows + 1, self.columns + 1)
+        require_memory(12 * shape[0] * shape[1], "the heights", "use fewer rows or columns")
+        codes = self._arrow_codes()
+        heights = np.zeros(shape, np.int64)
+        heights[0, 1:] = (2 - 4 * side(codes[0], BOTTOM).view(np.int8)).cumsum()
+        heights[1:, 0] = 4 * side(codes[:, 0], LEFT).view(np.int8) - 2
+        heights[1:, 1:] = 4 * side(codes, RIGHT).view(np.int8) - 2
+        return heights.cumsum(axis=0, out=heights)
+
+    def windings(self) -> tuple[float, float]:
+        """A quarter of the height that is gained around the torus: rightward, and upward.
+
+        They are N/2 - d and e - M/2, for d particles across a row of N faces and e across a column
+        of M. So each is a half-integer if that side is odd.
+        """
+        if self.boundary != "torus":
+            raise InvalidValueError(
+                f"only a torus has windings, not the boundary {self.boundary!r}; use heights()"
+            )
+        codes = self._arrow_codes()
+        upward, rightward = int(side(codes[0], BOTTOM).sum()), int(side(codes[:, 0], LEFT).sum())
+        return self.columns / 2 - upward, rightward - self.rows / 2
+
 
 def checked_boundary(boundary: Any) -> str:
-    return validate.choice("boundary", boundary, ("torus", "strip"))
+    return validate.choice("boundary", boundary, ("torus", "strip", "domain-wall"))
 
 
-def require_double_rows(rows: int) -> None:
-    if rows % 2:
+def require_shape(rows: int, columns: int, boundary: str) -> None:
+    if boundary == "strip" and rows % 2:
         raise InvalidValueError(f"a strip is made of double rows, so rows must be even, not {rows}")
+    if boundary == "domain-wall" and rows != columns:
+        raise InvalidValueError(
+            f"domain walls need as many rows as columns, not {validate.brief(rows)} x "
+            f"{validate.brief(columns)}"
+        )
+
+
+def require_samples(size: int, faces: int, workspace: int) -> int:
+    """Refuse samples that will not fit beside this workspace; else give the bytes of both."""
+    total = size * (faces + _OBJECT_BYTES) + workspace
+    require_memory(total, f"{validate.brief(size)} samples", "ask for fewer, or for fewer rows")
+    return total
 
 
 def side(codes: Codes, which: int) -> Codes:
@@ -88,4 +142,15 @@ def bad_strip_end(codes: Codes) -> tuple[str, int, int] | None:
         arrows = side(codes[:, column], which)
         if (parallel := arrows[0::2] == arrows[1::2]).any():
             return end, 2 * int(parallel.argmax()), column
+    return None
+
+
+def bad_wall(codes: Codes, wanted: int) -> tuple[str, int, int] | None:
+    """The side and the face where the boundary does not have its bit of `wanted`."""
+    walls = {"left": (LEFT, 1, 0), "bottom": (BOTTOM, 0, 0), "right": (RIGHT, 1, -1)}
+    for name, (which, axis, end) in (walls | {"top": (TOP, 0, -1)}).items():
+        wrong = np.zeros(codes.shape, bool)
+        np.moveaxis(wrong, axis, 0)[end] = codes.take(end, axis) & which != wanted & which
+        if face := first_face(wrong):
+            return name, *face
     return None

@@ -1,7 +1,8 @@
 """Exact, independent samples from the Boltzmann distribution on the torus.
 
 The state under row 0 is drawn from the diagonal of T^rows. Between two known states, the one
-halfway is drawn from the product of two shorter powers, and so on down to single rows.
+halfway is drawn from the product of two shorter powers, and so on down to single rows. Free
+fermions on a torus that is too wide for this go to `_dissection.py`.
 """
 
 import math
@@ -19,15 +20,13 @@ from .._runtime.validate import Array
 from ..errors import InvalidValueError
 from . import _faces, _random, _weighing
 from ._configuration import Configuration
-from ._faces import C1, C2, Codes
+from ._dissection import sample_dimers
+from ._faces import C1, C2, Codes, require_samples
 from ._powers import CHUNK, Powers, chunks, halvings, is_uniform, stored_starts, straight_rows
 from ._random import Seed
 
 _DIMER_WEIGHTS = Weights.dimers()
 _NAMES = ("a", "b", "c1", "c2")
-
-# Python's own share of a Configuration.
-_OBJECT_BYTES = 300
 
 
 def sample_torus(
@@ -42,14 +41,16 @@ def sample_torus(
 ) -> list[Configuration]:
     """Draw independent configurations, each with probability proportional to its weight.
 
-    The draws are exact: they come from powers of the transfer matrix, not from a Markov chain.
+    The draws are exact, with no Markov chain. They come from powers of the transfer matrix, or,
+    for dimers on a torus whose sides are both over 16, from determinants.
 
     Parameters
     ----------
     rows, columns
-        The number of faces each way. The shorter side is at most 16, and the other has any length.
-        With weights by column, or with `particles`, the limit is on `columns`: the largest sector
-        may have 12,870 states.
+        The number of faces each way. The shorter side is at most 4,096 for uniform, positive
+        free-fermion weights and 16 for others, and the longer has any length. With weights by
+        column, or with `particles`, the limit is on `columns`: the largest sector may have 12,870
+        states.
     weights
         One `Weights`, or one a column: real, at least 0, and of any size.
     size
@@ -65,6 +66,12 @@ def sample_torus(
     -------
     list of Configuration
 
+    Raises
+    ------
+    ConvergenceError
+        If rounding spoiled a sample from determinants. Each is checked: the probabilities of its
+        draws must multiply to its weight over the partition function.
+
     Examples
     --------
     >>> samples = sample_torus(6, 4, dc.Weights.dimers(2, 1), size=3, seed=0, particles=1)
@@ -76,10 +83,17 @@ def sample_torus(
     if particles is not None:
         particles = validate.integer("particles", particles, 0, columns)
     rng = _random.generator(seed)
-    logs = _log_weights(weights, columns)
+    listed = _weighing.column_weights(weights, 1 if isinstance(weights, Weights) else columns)
+    logs = _log_weights(listed)
     turned = columns > rows and particles is None and is_uniform(logs)
     length, sites = (columns, rows) if turned else (rows, columns)
-    sectors = _sectors(sites, particles, "rows" if turned else "columns")
+    name, obstacle = "rows" if turned else "columns", _obstacle(listed[0], logs, particles)
+    if sites > limits.MAX_SAMPLED_WIDTH and obstacle is None:
+        limits.require_at_most(name, sites, limits.MAX_DISSECTED_WIDTH, "make the torus narrower")
+        found = sample_dimers(length, sites, logs[0, 1] - logs[0, 0], size, rng, progress)
+        images = (_faces.transposed(faces) if turned else faces for faces in found)
+        return [Configuration._trusted(rows, columns, "torus", each.tobytes()) for each in images]
+    sectors = _sectors(sites, particles, name, obstacle)
     logs = np.broadcast_to(logs[:1] if turned else logs, (sites, 4))
     if size == 0:
         return []
@@ -120,9 +134,8 @@ def sample_torus(
     return [samples[place] for place in range(size)]
 
 
-def _log_weights(weights: Weights | Sequence[Weights], columns: int) -> Array:
+def _log_weights(listed: Sequence[Weights]) -> Array:
     """(ln a, ln b, ln c1, ln c2), once or for each column."""
-    listed = _weighing.column_weights(weights, 1 if isinstance(weights, Weights) else columns)
     values = [[_weighing.non_negative(name, getattr(w, name)) for name in _NAMES] for w in listed]
     logs = np.array([[_weighing.log_modulus(value) for value in column] for column in values])
     # A column of the torus has as many c1 faces as c2, so only their product matters; nor does the
@@ -132,13 +145,27 @@ def _log_weights(weights: Weights | Sequence[Weights], columns: int) -> Array:
     return np.array(logs - np.where(np.isfinite(largest), largest, 0))
 
 
-def _sectors(sites: int, particles: int | None, name: str) -> list[Sector]:
+def _obstacle(first: Weights, logs: Array, particles: int | None) -> str | None:
+    """What determinants need and this request lacks, if anything."""
+    if particles is not None:
+        return "a free number of particles"
+    if not is_uniform(logs):
+        return "the same weights in every column"
+    if not np.isfinite(logs).all():
+        return "positive weights"
+    if not first.is_free_fermion:
+        return "free fermions, with a² + b² = c1 c2"
+    return None
+
+
+def _sectors(sites: int, particles: int | None, name: str, obstacle: str | None) -> list[Sector]:
     """The sectors whose powers are needed."""
-    remedy = "make the torus narrower, or give `particles` a small value"
+    why = f"the method for larger tori needs {obstacle}"
+    remedy = f"{why}, so make the torus narrower, or give `particles` a small value"
     if particles is None:
         limits.require_at_most(name, sites, limits.MAX_SAMPLED_WIDTH, remedy)
         return [Sector(sites, number) for number in range(sites // 2 + 1)]
-    limits.require_at_most(name, sites, limits.MAX_SITES, "a state is one 64-bit word")
+    limits.require_at_most(name, sites, limits.MAX_SITES, f"a state is one 64-bit word, and {why}")
     sector = Sector(sites, particles)
     limits.require_at_most(f"the dimension of {sector}", sector.dim, limits.MAX_SAMPLED_DIM, remedy)
     return [sector]
@@ -148,8 +175,7 @@ def _require_room(sectors: list[Sector], logs: Array, length: int, size: int) ->
     require_blas()
     faces = length * sectors[0].sites
     # One sample at a time also needs its path, and the indices that bisect it.
-    results = size * (faces + _OBJECT_BYTES) + 64 * length + 4 * faces
-    require_memory(results, f"{validate.brief(size)} samples", "ask for fewer, or for fewer rows")
+    results = require_samples(size, faces, 64 * length + 4 * faces)
     tables = [8 * stored_starts(sector, logs) * sector.dim for sector in sectors]
     powers = sum(tables) * max(1, len(halvings(length)) - 1) + 2 * max(tables)
     require_memory(results + powers, "sampling this torus", "make it narrower")

@@ -1,4 +1,5 @@
 import math
+import zlib
 from collections import Counter
 from fractions import Fraction
 
@@ -169,6 +170,15 @@ def test_seeds():
     assert sample_torus(2, 2, size=0) == []
 
 
+@pytest.mark.parametrize(
+    ("shape", "particles", "checksum"),
+    [((6, 8), None, 903548902), ((5, 33), None, 3097632539), ((3, 20), 2, 618919202)],
+)
+def test_a_seed_keeps_the_sample_of_release_0_1(shape, particles, checksum):
+    (sample,) = sample_torus(*shape, Weights.dimers(2, 3), seed=5, particles=particles)
+    assert zlib.crc32(repr([each.tolist() for each in sample.particles]).encode()) == checksum
+
+
 def test_samples_come_in_no_order():
     numbers = [sample.particle_number for sample in sample_torus(4, 4, size=4000, seed=0)]
     defects = np.abs(np.array(numbers) - 2)
@@ -196,8 +206,19 @@ def test_progress_only_when_asked(capsys):
         ((2, 2, BY_COLUMN), {}, ValueError, "one a column"),
         ((2, 2, Weights(0, 0, 0, 0)), {}, ValueError, "positive weight"),
         ((3, 2, Weights(0, 0, 1, 1)), {}, ValueError, "positive weight"),
-        ((17, 17), {}, ValueError, "columns = 17 is past the limit of 16"),
-        ((17, 10**30), {}, ValueError, "rows = 17"),
+        (
+            (17, 17, UNEQUAL),
+            {},
+            ValueError,
+            "columns = 17 is past the limit of 16;.* free fermions",
+        ),
+        ((17, 10**30, UNEQUAL), {}, ValueError, "rows = 17"),
+        ((17, 17, Weights.dimers(0, 1)), {}, ValueError, "needs positive weights"),
+        ((20, 18, BY_COLUMN * 6), {}, ValueError, "needs the same weights in every column"),
+        ((20, 20), {"particles": 10}, ValueError, "needs a free number of particles"),
+        ((5000, 10**30), {}, ValueError, "rows = 5000 is past the limit of 4,096"),
+        ((17, 10**30), {}, MemoryError, "needs"),
+        ((17, 17), {"size": 10**15}, MemoryError, "needs"),
         ((2, 40), {"particles": 20}, ValueError, "dimension"),
         ((2, 10**30), {"particles": 1}, ValueError, "64"),
         ((10**15, 4), {}, MemoryError, "needs"),
