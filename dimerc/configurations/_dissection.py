@@ -20,6 +20,7 @@ from .._runtime.guards import require_blas
 from .._runtime.memory import require_memory
 from .._runtime.progress import Progress
 from .._runtime.validate import Array
+from ..correlations._determinants import log_determinants
 from ..correlations._green import torus_greens
 from ..correlations._modes import Modes
 from ..errors import ConvergenceError
@@ -225,5 +226,5 @@ def _draw_row(choices: Array, signs: Array, logs: Array, chances: Array) -> Arra
 def _project(choices: Array, others: Array) -> tuple[Array, Array, Array]:
     """Smaller columns, and a sign and a logarithm: det[others | A] is that factor times theirs."""
     basis = np.linalg.qr(others, "complete")[0][..., others.shape[-1] :]
-    sign, log = np.linalg.slogdet(np.concatenate([others, basis], axis=-1))
+    sign, log = log_determinants(np.concatenate([others, basis], axis=-1))
     return np.swapaxes(basis, -1, -2)[:, :, None] @ choices, sign, log

@@ -78,8 +78,11 @@ class Event:
         self._choices: list[list[Pattern]] = []
         for name, triples in given.items():
             last, events = _EVENTS[name]
-            checked = _checked_triples(name, triples, last, events)
-            for row, column, kind in sorted({(*wrap(r, c), kind) for r, c, kind in checked}):
+            distinct = set()
+            for row, column, kind in _checked_triples(name, triples, last, events):
+                distinct.add((*wrap(row, column), kind))
+                require_order(f"the number of {name} so far", len(distinct))
+            for row, column, kind in sorted(distinct):
                 patterns = [self._moved(pattern, row, column) for pattern in events[kind]]
                 if len(patterns) > 1:
                     self._choices.append(patterns)
@@ -130,16 +133,16 @@ def crossed_dimers(row: int, column: int) -> list[Triple]:
     return crossed
 
 
-def _checked_triples(name: str, triples: Any, last: str, allowed: Collection[str]) -> list[Triple]:
+def _checked_triples(
+    name: str, triples: Any, last: str, allowed: Collection[str]
+) -> Iterator[Triple]:
     form = f"{name} must be a list of (row, column, {last})"
     if isinstance(triples, str) or not isinstance(triples, Iterable):
         raise InvalidTypeError(f"{form}, not {validate.brief(triples)}")
-    checked = []
     for triple in triples:
         try:
             row, column, kind = triple
         except (TypeError, ValueError):
             raise InvalidTypeError(f"{form}, but holds {validate.brief(triple)}") from None
         row, column = validate.integer("a row", row), validate.integer("a column", column)
-        checked.append((row, column, validate.choice(f"a {last}", kind, allowed)))
-    return checked
+        yield row, column, validate.choice(f"a {last}", kind, allowed)

@@ -6,12 +6,14 @@ determinants. Rows and columns are never wrapped, since a function may change si
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._runtime.validate import Array
 from ._modes import Modes
+
+Advance: TypeAlias = Callable[[int], None]
 
 # Entries of the arrays that are worked on at a time.
 _CHUNK = 2**17
@@ -51,8 +53,8 @@ class Green:
 
     weight = 1.0
 
-    def table(self, rows: Array, columns: Array) -> Array:
-        """The function at each of these rows and columns."""
+    def table(self, rows: Array, columns: Array, advance: Advance | None = None) -> Array:
+        """The function at each of these rows and columns. `advance` counts the entries."""
         raise NotImplementedError
 
     def rows_at_once(self, columns: int) -> int:
@@ -63,22 +65,21 @@ class Green:
         """Functions whose tables give its share of the probability of one or two dimers."""
         return [self]
 
-    def matrix(self, pairs: Pairs, advance: Callable[[int], None]) -> tuple[float, Array]:
+    def matrix(self, pairs: Pairs, advance: Advance) -> tuple[float, Array]:
         """A logarithm, and a matrix that begins with G(ends[i] - starts[j]).
 
         The weight times a determinant of G is ±exp(logarithm) times that of the matrix, together
-        with any further rows and columns that it has. `advance` counts the entries of G.
+        with any further rows and columns that it has. `advance` is as for `table`.
         """
         return math.log(abs(self.weight)), self._entries(pairs, advance)
 
-    def _entries(self, pairs: Pairs, advance: Callable[[int], None]) -> Array:
+    def _entries(self, pairs: Pairs, advance: Advance) -> Array:
         entries, step = np.empty(len(pairs.order)), self.rows_at_once(len(pairs.columns))
         for start in range(0, len(pairs.rows), step):
             rows = pairs.rows[start : start + step]
             part = pairs.order[pairs.firsts[start] : pairs.firsts[start + len(rows)]]
-            table = self.table(rows, pairs.columns)
+            table = self.table(rows, pairs.columns, advance)
             entries[part] = table[pairs.row_places[part] - start, pairs.column_places[part]]
-            advance(len(part))
         return entries.reshape(len(pairs.ends.rows), -1)
 
 
@@ -91,21 +92,30 @@ class PlaneGreen(Green):
     def rows_at_once(self, columns: int) -> int:
         return max(1, min(1024, 8 * _CHUNK // columns))
 
-    def table(self, rows: Array, columns: Array) -> Array:
+    def table(self, rows: Array, columns: Array, advance: Advance | None = None) -> Array:
         nodes, shares = np.polynomial.legendre.leggauss(_NODES_A_PANEL)
         panels = int(np.abs(rows).max() + np.abs(columns).max()) // _NODES_A_PANEL + 3
-        step = max(1, 4 * _CHUNK // (_NODES_A_PANEL * (len(rows) + len(columns))))
-        table = np.zeros((len(rows), len(columns)))
+        # Evenly spaced columns are shifts of a few, which turns most exponentials into products.
+        even = not np.diff(columns, 2).any()
+        few = columns[: math.isqrt(len(columns) * len(rows)) if even else None]
+        shifts = columns[:: len(few)] - columns[0]
+        step = max(1, 4 * _CHUNK // (_NODES_A_PANEL * (len(rows) * len(shifts) + len(few))))
+        table = np.zeros((len(rows), len(shifts) * len(few)))
         # The modes right of i reach the rows below 0, and those left of it the others.
         for side, first in ((rows < 0, 0), (rows >= 0, panels)):
-            for start in range(0, panels if side.any() else 0, step):
-                part = first + np.arange(start, min(start + step, panels))
-                places = (part[:, None] + (nodes + 1) / 2).ravel()
+            entries = int(side.sum()) * len(columns)
+            for start in range(0, panels if entries else 0, step):
+                stop = min(start + step, panels)
+                places = (first + np.arange(start, stop)[:, None] + (nodes + 1) / 2).ravel()
                 modes = Modes(self._h, self._v, places, 2 * panels)
                 terms = np.exp(modes.log_power(modes.distances(rows[side])))
-                terms *= modes.amplitude * np.tile(shares, len(part)) / (4 * panels)
-                table[side] += terms.view(float) @ modes.waves(-columns).view(float).T
-        return table
+                terms *= modes.amplitude * np.tile(shares, stop - start) / (4 * panels)
+                terms = (terms[:, None] * modes.waves(shifts)).reshape(-1, len(places))
+                sums = terms.view(float) @ modes.waves(-few).view(float).T
+                table[side] += sums.reshape(-1, table.shape[1])
+                if advance:
+                    advance(entries * stop // panels - entries * start // panels)
+        return table[:, : len(columns)]
 
 
 class CylinderGreen(Green):
@@ -117,9 +127,11 @@ class CylinderGreen(Green):
     def rows_at_once(self, columns: int) -> int:
         return max(1, _CHUNK // max(columns, self._modes.denominator))
 
-    def table(self, rows: Array, columns: Array) -> Array:
+    def table(self, rows: Array, columns: Array, advance: Advance | None = None) -> Array:
         sums = self._modes.ring_sum(self._terms(self._modes.distances(rows)))
         table: Array = sums.take(columns % sums.shape[1], axis=1)
+        if advance:
+            advance(table.size)
         return table
 
     def _terms(self, distances: Array) -> Array:
@@ -158,7 +170,7 @@ class TorusGreen(CylinderGreen):
             for sign in (1, -1)
         ]
 
-    def matrix(self, pairs: Pairs, advance: Callable[[int], None]) -> tuple[float, Array]:
+    def matrix(self, pairs: Pairs, advance: Advance) -> tuple[float, Array]:
         modes, sizes, ends, starts = self._modes, np.abs(self._gaps), pairs.ends, pairs.starts
         # A determinant has room for no more poles than its order.
         small = np.argsort(sizes)[: len(ends.rows)]

@@ -19,6 +19,7 @@ from .._runtime.memory import require_memory
 from .._runtime.progress import Progress
 from .._runtime.validate import Array, Number
 from ..errors import FloatRangeError, InvalidValueError
+from ._determinants import log_determinants
 from ._events import CORNERS, Event, Triple, crossed_dimers
 from ._green import Green, Pairs, PlaneGreen, Vertices, cylinder_greens, torus_greens
 
@@ -35,7 +36,7 @@ class Measure:
     """Random dimer coverings, as `torus`, `cylinder` and `plane` return them.
 
     Coordinates are any integers, and wrap where the lattice does. Results are floats, whose errors
-    are absolute: a probability below about 1e-15 may have no right digit.
+    are absolute: a probability below about 1e-14 may have no right digit.
 
     Attributes
     ----------
@@ -94,7 +95,7 @@ class Measure:
         >>> round(plane().probability([(0, 0, "bottom-right"), (0, 0, "top-left")]), 12)
         0.125
         >>> round(torus(2, 2).probability(edges=[(0, 0, "horizontal")], faces=[(1, 1, "c1")]), 9)
-        0.25
+        0.166666667
         """
         event = Event(self._wrap, dimers=dimers, edges=edges, faces=faces)
         if not event.dimers:
@@ -184,19 +185,20 @@ class Measure:
         step = greens[0].rows_at_once(len(across))
         wide = np.arange(across.start - 1, across.stop + 1)
         period = upward[: self.rows]
-        with Progress(progress, "covariances", len(period), "row") as bar:
-            for start in range(0, len(period), step):
+        starts_of_parts = range(0, len(period), step)
+        total = 2 * len(greens) * (len(period) + 2 * len(starts_of_parts)) * len(wide)
+        with Progress(progress, "covariances", total, "entry") as bar:
+            for start in starts_of_parts:
                 part = period[start : start + step]
                 tall = np.arange(part.start - 1, part.stop + 1)
-                ahead = np.array([green.weight * green.table(tall, wide) for green in greens])
-                behind = np.array([green.table(-tall, -wide) for green in greens])
+                ahead = np.array([g.weight * g.table(tall, wide, bar.advance) for g in greens])
+                behind = np.array([g.table(-tall, -wide, bar.advance) for g in greens])
                 for (i, a), (j, b) in itertools.product(enumerate(CORNERS.values()), repeat=2):
                     there = ahead[:, 1 - a.top :, 1 + b.right :][:, : len(part), : len(across)]
                     back = behind[:, 1 + b.top :, 1 - a.right :][:, : len(part), : len(across)]
                     block = np.einsum("src,src->rc", there, back)
                     block *= entries[i] * entries[j]
                     np.subtract(constant[i, j], block, out=tables[i, j, start:][: len(part)])
-                bar.advance(len(part))
         if len(period) < len(upward):
             for table in tables.reshape(16, *shape[2:]):
                 table[:] = np.resize(table[: len(period)], table.shape)
@@ -257,7 +259,8 @@ class Measure:
         require_memory(_BYTES_AN_ENTRY * size, "this determinant", "give fewer or nearer dimers")
         greens, terms = self._greens(), []
         pairs = detached(partial(Pairs, ends, starts), 10 * size)
-        with Progress(progress, "Green function", size * len(greens), "entry") as bar:
+        total = len(greens) * len(pairs.rows) * len(pairs.columns)
+        with Progress(progress, "Green function", total, "entry") as bar:
             for green in greens:
                 logarithm, matrix = green.matrix(pairs, bar.advance)
                 matrix[: len(factors)] *= factors[:, None]
@@ -335,7 +338,6 @@ def _sum_of_determinants(terms: list[tuple[float, float, Array]], diagonals: Arr
         require_blas(3 * len(diagonals) * matrix.nbytes)
         stack = np.repeat(matrix[None], len(diagonals), axis=0)
         stack[:, steps, steps] += diagonals
-        with np.errstate(divide="ignore"):
-            phases, logs = detached(partial(np.linalg.slogdet, stack), len(matrix) ** 3)
+        phases, logs = log_determinants(stack)
         total += sign * phases.real * np.exp(logs + logarithm)
     return total

@@ -11,7 +11,7 @@ from scipy.integrate import quad
 
 import dimerc as dc
 from dimerc.configurations import enumerate_torus
-from dimerc.correlations import _green, _measure, cylinder, plane, torus
+from dimerc.correlations import _determinants, _green, _measure, cylinder, plane, torus
 
 BR, TL, BL, TR = CORNERS = ("bottom-right", "top-left", "bottom-left", "top-right")
 SHAPES = [(1, 1), (1, 2), (2, 1), (1, 5), (4, 1), (2, 2), (2, 3), (3, 2), (3, 3), (2, 4), (4, 2)]
@@ -154,6 +154,7 @@ def test_repeats_overlaps_and_wrapping():
         (torus(400, 700, 3, 2), range(400), range(700)),
         (cylinder(7, 2, 1), range(-30, 30), range(7)),
         (plane(1, 3), range(-40, 70), range(-90, 5)),
+        (plane(), range(2), range(-3, 500)),
     ],
     ids=repr,
 )
@@ -288,6 +289,15 @@ def test_the_height_variance_grows_as_a_logarithm(weights):
         assert variance == pytest.approx(expected, abs=0.5 / x**2)
 
 
+@pytest.mark.parametrize("factor", [1, 1 + 2j])
+def test_large_determinants_are_numpys(factor, monkeypatch):
+    monkeypatch.setattr(_determinants, "_LARGE", 2)
+    stack = factor * np.random.default_rng(0).normal(size=(3, 4, 9, 9))
+    stack[0, 0, 5] = 0
+    phases, logs = _determinants.log_determinants(stack)
+    np.testing.assert_allclose(phases * np.exp(logs), np.linalg.det(stack))
+
+
 def test_progress_only_when_asked(capsys):
     calls = [
         lambda **k: torus(4, 4).probability([(0, 0, BR)], **k),
@@ -323,7 +333,7 @@ def test_progress_only_when_asked(capsys):
         (lambda: plane().probability(edges=[(0, 0, BR)]), ValueError, "'horizontal'"),
         (lambda: plane().probability(faces=[(0, 0, "c")]), ValueError, "'c1'"),
         (lambda: plane().probability([(0, 0, BR), (0, 10**30, BR)]), ValueError, "distance"),
-        (lambda: plane().probability([(0, j, BR) for j in range(5000)]), ValueError, "4,096"),
+        (lambda: plane().probability((0, j, BR) for j in range(10**9)), ValueError, "4,096"),
         (lambda: plane().probability(faces=[(0, j, "a") for j in range(17)]), ValueError, "16"),
         (lambda: plane().monomers(10**30, 0), ValueError, "4,096"),
         (lambda: plane().monomers(0, 0.5), TypeError, "column"),
