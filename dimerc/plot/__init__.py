@@ -9,18 +9,23 @@ except ImportError as error:
         'pictures need matplotlib; install it with: pip install "dimerc[plot]"', name="matplotlib"
     ) from error
 
-from ._lattice import arrows, dimers, particles
+from ._lattice import arrows, particles
+from ._maps import covariance, heights
 from ._matrix import block_structure
 from ._spectra import finite_size_fit, spectrum
+from ._tilings import dimers, tiling
 from ._zeros import column_diagrams, zeros
 
 __all__ = [
     "arrows",
     "block_structure",
     "column_diagrams",
+    "covariance",
     "dimers",
     "finite_size_fit",
+    "heights",
     "particles",
     "spectrum",
+    "tiling",
     "zeros",
 ]

@@ -1,11 +1,10 @@
-"""A configuration as arrows, as particle paths and as dimers."""
+"""A configuration as arrows and as particle paths."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.patches import Rectangle
 
 from .._runtime import limits, validate
 from .._runtime.validate import Array
@@ -41,7 +40,7 @@ def arrows(configuration: Configuration, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    ax, pitch = _frame(validate.instance("configuration", configuration, Configuration), ax)
+    ax, pitch = frame(validate.instance("configuration", configuration, Configuration), ax)
     _shade_faces(ax, configuration, pitch)
     rows, columns = configuration.rows, configuration.columns
     signs = _on_all_sides(configuration, configuration.arrows)
@@ -50,8 +49,8 @@ def arrows(configuration: Configuration, ax: Axes | None = None) -> Axes:
     for sign, held, along, offset in zip(signs, occupied, (1, 1j), (0.5j, 0.5), strict=True):
         row, column = np.indices(sign.shape).reshape(2, -1)
         middle = (column + 1j * row + offset)[:, None]
-        lines.append(_xy(middle + along * np.array([-0.5, 0.5])).clip(0, (columns, rows)))
-        heads.append(_xy(middle + along * sign.reshape(-1, 1) * _ARROWHEAD))
+        lines.append(xy(middle + along * np.array([-0.5, 0.5])).clip(0, (columns, rows)))
+        heads.append(xy(middle + along * sign.reshape(-1, 1) * _ARROWHEAD))
         colours += np.where(held.ravel(), _style.BLUE, _style.GREY).tolist()
     width = 0.045 * pitch
     ax.add_collection(LineCollection([*lines[0], *lines[1]], colors=colours, linewidths=width))
@@ -80,7 +79,7 @@ def particles(configuration: Configuration, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    ax, pitch = _frame(validate.instance("configuration", configuration, Configuration), ax)
+    ax, pitch = frame(validate.instance("configuration", configuration, Configuration), ax)
     _shade_faces(ax, configuration, pitch)
     horizontal, vertical = _on_all_sides(configuration, configuration.particles)
     left, right, bottom, top = horizontal[:, :-1], horizontal[:, 1:], vertical[:-1], vertical[1:]
@@ -97,68 +96,17 @@ def particles(configuration: Configuration, ax: Axes | None = None) -> Axes:
     for present, shape in pieces:
         row, column = np.nonzero(present)
         shapes = np.where(leftward[row], -shape.conj(), shape)
-        curves += list(_xy((column + 1j * row + 0.5 + 0.5j)[:, None] + shapes))
+        curves += list(xy((column + 1j * row + 0.5 + 0.5j)[:, None] + shapes))
     style: dict[str, Any] = {"colors": _style.BLUE, "linewidths": 0.11 * pitch, "capstyle": "round"}
     ax.add_collection(LineCollection(curves, snap=False, gid="particles", **style))
     return ax
 
 
-def dimers(covering: Covering | Configuration, ax: Axes | None = None) -> Axes:
-    """Draw a dimer covering as dominoes turned by 45 degrees.
-
-    Horizontal dimers are blue and vertical ones orange. The two dimers of a c1 face, which can
-    turn together, are darker. On the torus, a domino cut by an edge goes on at the opposite one.
-
-    Parameters
-    ----------
-    covering
-        What to draw. For a configuration, this is ``configuration.random_dimers(seed=0)``.
-    ax
-        Where to draw; by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    if isinstance(covering, Configuration):
-        covering = covering.random_dimers(seed=0)
-    ax, pitch = _frame(validate.instance("covering", covering, Covering), ax)
-    rows, columns = covering.rows, covering.columns
-    paired = Configuration.from_dimers(covering).faces == "c1"
-    palette = ((_style.PALE_ORANGE, _style.ORANGE), (_style.PALE_BLUE, _style.SKY))
-    listed = list(covering)
-    colours = np.array(
-        [palette[each.is_horizontal][int(paired[each.row, each.column])] for each in listed]
-    )
-    x, y = np.array([each.ends for each in listed]).reshape(-1, 2, 2).T
-    first, second = x + 1j * y
-    corners = np.array([1 + 0.5j, -1 + 0.5j, -1 - 0.5j, 1 - 0.5j])
-    outlines = _xy((first + second)[:, None] / 2 + (second - first)[:, None] * corners)
-    is_torus = covering.boundary == "torus"
-    if is_torus:
-        shifts = [(x, y) for x in (0, -columns, columns) for y in (0, -rows, rows)]
-        outlines = np.concatenate([outlines + shift for shift in shifts])
-        visible = ((outlines.max(axis=1) > 0) & (outlines.min(axis=1) < (columns, rows))).all(1)
-        outlines, colours = outlines[visible], np.tile(colours, len(shifts))[visible]
-    dominoes = PolyCollection(
-        list(outlines),
-        facecolors=colours.tolist(),
-        edgecolors=_style.INK,
-        linewidths=0.04 * pitch,
-        joinstyle="round",
-        gid="dimers",
-    )
-    ax.add_collection(dominoes, autolim=False)
-    if is_torus:
-        border = Rectangle((0, 0), columns, rows, fill=False, color=_style.GREY, lw=0.02 * pitch)
-        dominoes.set_clip_path(ax.add_patch(border).get_path(), border.get_transform())
-    return ax
-
-
-def _frame(lattice: Configuration | Covering, ax: Axes | None) -> tuple[Axes, float]:
+def frame(lattice: Configuration | Covering, ax: Axes | None) -> tuple[Axes, float]:
     """Axes that fit the lattice, and the side of a face in points."""
     rows, columns = lattice.rows, lattice.columns
-    limits.require_at_most("rows × columns", rows * columns, limits.MAX_DRAWN_FACES, "draw fewer")
+    remedy = "draw fewer, or use plot.tiling"
+    limits.require_at_most("rows × columns", rows * columns, limits.MAX_DRAWN_FACES, remedy)
     ax = _style.axes(ax)
     ax.set(xlim=(-_MARGIN, columns + _MARGIN), ylim=(-_MARGIN, rows + _MARGIN), aspect="equal")
     ax.set_axis_off()
@@ -195,7 +143,7 @@ def _u_turns(configuration: Configuration) -> list[tuple[bool, Array]]:
         return []
     horizontal = configuration.particles.horizontal
     return [
-        (bool(horizontal[row, column]), _xy(column + 1j * (row + 1) + outward * _U_TURN))
+        (bool(horizontal[row, column]), xy(column + 1j * (row + 1) + outward * _U_TURN))
         for row in range(0, configuration.rows, 2)
         for column, outward in ((0, -1), (configuration.columns, 1))
     ]
@@ -208,5 +156,5 @@ def _bend(start: complex, end: complex) -> Array:
     return np.array([start, *arc, end])
 
 
-def _xy(points: Array) -> Array:
+def xy(points: Array) -> Array:
     return np.stack([points.real, points.imag], axis=-1)

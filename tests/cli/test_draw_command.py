@@ -49,6 +49,27 @@ def test_extremes(run, words):
     assert Path("a.png").stat().st_size > 1000
 
 
+def test_a_large_torus_is_an_image(run):
+    _, out, _ = run("draw", 70, "--seed", 3, 160, "-o", "a.svg", "--json")
+    (sample,) = dc.configurations.sample_torus(70, 160, seed=3)
+    report = json.loads(out)
+    assert (report["rows"], report["columns"]) == (70, 160)
+    assert report["particles"] == sample.particle_number
+    assert report["c1_faces"] == (sample.faces == "c1").sum()
+    text = Path("a.svg").read_text("utf-8")
+    assert "<image" in text
+    assert 'id="arrows"' not in text
+
+
+def test_the_aztec_diamond_goes_to_a_new_file(run):
+    Path("aztec-5.png").write_bytes(b"precious")
+    status, out, err = run("draw", 5, "--aztec", "--horizontal", 0, "--json")
+    assert (status, err) == (0, "")
+    assert json.loads(out) == {"output": "aztec-5-2.png", "order": 5, "seed": 0, "c1_faces": 5}
+    assert Path("aztec-5-2.png").read_bytes().startswith(b"\x89PNG")
+    assert Path("aztec-5.png").read_bytes() == b"precious"
+
+
 @pytest.fixture
 def precious():
     """A file that must come through untouched, with nothing left beside it."""
@@ -64,7 +85,14 @@ def precious():
     [
         ((0, 3), 2, "rows must be at least 1"),
         ((-400, -400), 2, "rows must be at least 1"),
-        ((20, 20), 2, "limit of 16"),
+        ((20, 20, "--horizontal", 0), 2, "limit of 16; the method for larger tori needs positive"),
+        ((5000, 5000), 2, "limit of 16,777,216"),
+        ((5000, "--aztec"), 2, "limit of 16,777,216"),
+        ((0, "--aztec"), 2, "order must be at least 1"),
+        ((3,), 2, "COLUMNS is missing"),
+        ((3, 3, "--aztec"), 2, "only the order"),
+        ((3, "--aztec", "--particles", 1), 2, "not with --aztec"),
+        ((3, "--aztec", "--vertical", -2), 2, "vertical = -2"),
         ((10**6, 2), 2, "limit of 40,000"),
         ((3, 3, "--horizontal", -1), 2, "horizontal = -1"),
         ((3, 3, "--horizontal", 0, "--vertical", 0), 2, "both 0"),

@@ -9,15 +9,16 @@ import pytest
 from scipy import sparse
 
 import dimerc as dc
-from dimerc.configurations import Configuration, enumerate_torus, sample_torus
+from dimerc.configurations import Configuration, enumerate_torus, sample_aztec, sample_torus
 
 matplotlib = pytest.importorskip("matplotlib")
+from matplotlib.backend_bases import MouseEvent  # noqa: E402
 from matplotlib.backends.backend_agg import FigureCanvasAgg  # noqa: E402
-from matplotlib.colors import to_hex  # noqa: E402
+from matplotlib.colors import to_hex, to_rgba_array  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
 from dimerc import plot  # noqa: E402
-from dimerc.plot import _style  # noqa: E402
+from dimerc.plot import _style, _tilings  # noqa: E402
 
 # Figure 13 of the paper.
 STRIP = Configuration(
@@ -26,6 +27,7 @@ STRIP = Configuration(
     "strip",
 )
 LATTICES = [STRIP, *sample_torus(5, 7, size=2, seed=0), *enumerate_torus(1, 1)]
+LATTICES.append(Configuration.from_dimers(sample_aztec(4, seed=0)[0]))
 LEVEL = dc.exact.leading(dc.Sector(12, 5), dc.Weights.dimers(), 20)[-1]
 SIZES = range(8, 25, 4)
 GROUND = [-2 / math.sin(math.pi / n) for n in SIZES]
@@ -60,6 +62,9 @@ CALLS = {
     "arrows": lambda *ax: plot.arrows(STRIP, *ax),
     "particles": lambda *ax: plot.particles(STRIP, *ax),
     "dimers": lambda *ax: plot.dimers(STRIP, *ax),
+    "tiling": lambda *ax: plot.tiling(STRIP, *ax),
+    "heights": lambda *ax: plot.heights(STRIP, *ax),
+    "covariance": lambda *ax: plot.covariance(dc.correlations.plane(), *ax, reach=2),
     "zeros": lambda *ax: plot.zeros(LEVEL, *ax),
     "column_diagrams": lambda *ax: plot.column_diagrams(LEVEL, *ax),
     "spectrum": lambda *ax: plot.spectrum([LEVEL], *ax),
@@ -125,6 +130,66 @@ def test_dominoes_tile_the_picture(configuration, ax):
     centres = [np.mean(dimer.ends, axis=0) for dimer in covering]
     blue = [colour in (_style.SKY, _style.PALE_BLUE) for colour in colours_at(ax, centres)]
     assert blue == [dimer.is_horizontal for dimer in covering]
+
+
+@pytest.mark.parametrize("configuration", [STRIP, LATTICES[1], LATTICES[-1]])
+@pytest.mark.parametrize("outlined", [64, 0])
+def test_each_domino_has_the_colour_of_its_corner(configuration, outlined, ax, monkeypatch):
+    monkeypatch.setattr(_tilings, "_OUTLINED", outlined)
+    monkeypatch.setattr(_tilings, "_PIXELS", 200)
+    covering = configuration.random_dimers(seed=1)
+    plot.tiling(covering, ax)
+    assert bool(ax.images) != bool(outlined)
+    # Points near both ends of each domino, on either side of the lattice's edge there.
+    size, points, expected = np.array([covering.columns, covering.rows]), [], []
+    for dimer in covering:
+        for point in (np.array(dimer.ends)[:, None] + [(0.15, 0.15), (-0.15, -0.15)]).reshape(4, 2):
+            if covering.boundary == "torus" or ((point > 0) & (point < size)).all():
+                points.append(point % size)
+                expected.append(_tilings.COLOURS[dimer.corner])
+    # Resampling an image may change a colour's last bit.
+    seen = to_rgba_array(colours_at(ax, points))
+    np.testing.assert_allclose(seen, to_rgba_array(expected), atol=0.05)
+
+
+def test_the_arctic_circle_shows(ax):
+    image = artist(plot.dimers(sample_aztec(700, seed=0)[0], ax), "dimers").get_array()
+    assert image.shape == (700, 700, 4)
+    corners = {"bottom-left": (0, 0), "bottom-right": (0, 620), "top-left": (620, 0)}
+    for corner, (row, column) in {**corners, "top-right": (620, 620)}.items():
+        (colour,) = np.unique(image[row : row + 80, column : column + 80].reshape(-1, 4), axis=0)
+        assert to_hex(colour / 255).upper() == _tilings.COLOURS[corner]
+    assert len(np.unique(image[330:370, 330:370].reshape(-1, 4), axis=0)) == 4
+
+
+@pytest.mark.parametrize("shape", [(1, 3000), (3000, 1)])
+def test_a_thin_lattice_stays_visible(shape, ax):
+    plot.tiling(Configuration(*np.zeros((2, *shape))), ax)
+    (seen,) = to_rgba_array(colours_at(ax, [np.array(shape[::-1]) / 2]))
+    np.testing.assert_allclose(seen, to_rgba_array(_style.BLUE)[0], atol=0.05)
+    assert min(ax.get_window_extent().size) > 10
+
+
+def value_at(ax, x, y):
+    event = MouseEvent("motion_notify_event", ax.figure.canvas, *ax.transData.transform((x, y)))
+    return ax.images[0].get_cursor_data(event)
+
+
+def test_heights_lie_on_their_faces(ax):
+    corners = LATTICES[1].heights()
+    plot.heights(LATTICES[1], ax)
+    for row, column in np.ndindex(5, 7):
+        mean = corners[row : row + 2, column : column + 2].mean()
+        assert value_at(ax, column + 0.5, row + 0.5) == mean
+
+
+def test_covariances_lie_at_their_displacements(ax):
+    measure = dc.correlations.cylinder(5, 1, 2)
+    plot.covariance(measure, ax, first="top-left", second="bottom-left", reach=3)
+    for row, column in (0, 0), (1, -2), (-3, 1):
+        dimers = [(0, 0, "top-left"), (row, column, "bottom-left")]
+        apart = math.prod(measure.probability([dimer]) for dimer in dimers)
+        assert value_at(ax, column, row) == pytest.approx(measure.probability(dimers) - apart)
 
 
 @pytest.mark.parametrize(("sites", "particles"), [(12, 5), (8, 4), (7, 2), (2, 0), (1, 0)])
@@ -239,6 +304,12 @@ def test_without_matplotlib():
         (lambda ax: plot.particles(next(STRIP.dimers()), ax), "must be a Configuration"),
         (lambda ax: plot.dimers(None, ax), "must be a Covering"),
         (lambda ax: plot.arrows(Configuration(*np.zeros((2, 400, 400))), ax), "limit"),
+        (lambda ax: plot.tiling([], ax), "must be a Covering"),
+        (lambda ax: plot.heights(np.ones((2, 2)), ax), "must be a Covering"),
+        (lambda ax: plot.heights(Configuration(*np.zeros((2, 1, 50_000))), ax), "limit"),
+        (lambda ax: plot.covariance(np.ones((2, 2)), ax), "must be a Measure"),
+        (lambda ax: plot.covariance(dc.correlations.plane(), ax, second="top"), "second"),
+        (lambda ax: plot.covariance(dc.correlations.plane(), ax, reach=10**4), "limit"),
         (lambda ax: plot.zeros(1.5, ax), "dimerc.exact"),
         (lambda ax: plot.zeros(dc.exact.lowest(dc.Sector(20_000))[0], ax), "limit"),
         (lambda ax: plot.column_diagrams([], ax), "empty"),

@@ -84,7 +84,7 @@ def run(args: Namespace) -> int:
     from ... import count
 
     model = "six-vertex" if args.weights else args.model or "torus"
-    sizes, options = _sizes(args, model), _options(args, model)
+    sizes, options = lattice_sizes(args, model == "aztec"), _options(args, model)
     running = {} if model == "aztec" else {"workers": args.workers, "progress": args.progress}
     if model in ("six-vertex", "strip"):
         running["check"] = args.check
@@ -102,8 +102,9 @@ def run(args: Namespace) -> int:
     return 0
 
 
-def _sizes(args: Namespace, model: str) -> dict[str, int]:
-    if model == "aztec":
+def lattice_sizes(args: Namespace, aztec: bool) -> dict[str, int]:
+    """ROWS and COLUMNS by name, here and in `draw`."""
+    if aztec:
         if args.columns is not None:
             raise InvalidValueError(f"--aztec takes only the order; leave out {args.columns}")
         return {"order": args.rows}
