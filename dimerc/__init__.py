@@ -38,6 +38,7 @@ _SUBMODULES = (
     "algebra",
     "cft",
     "configurations",
+    "correlations",
     "count",
     "exact",
     "observables",
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from . import algebra as algebra
     from . import cft as cft
     from . import configurations as configurations
+    from . import correlations as correlations
     from . import count as count
     from . import exact as exact
     from . import mpi as mpi

@@ -49,6 +49,8 @@ MAX_COUNT_BITS = 10**8
 MAX_COUNT_MODES = 10**6
 MAX_COUNT_PRODUCTS_A_PRIME = 2 * 10**8
 MAX_COUNT_PRODUCTS = 10**13
+# The mask of a region, which is read in a few passes that cannot be interrupted.
+MAX_MASK_CELLS = 10**7
 # Each side of the sum over sign strings, which runs in Python.
 MAX_SIGN_STRING_SIDE = 64
 # A count by sweeps: faces times states times primes (some days on two cores), its rows, and
@@ -56,6 +58,16 @@ MAX_SIGN_STRING_SIDE = 64
 MAX_COUNT_UPDATES = 10**15
 MAX_SWEPT_ROWS = 10**5
 MAX_SWEPT_BITS = 10**7
+
+
+# Correlations.
+# The rows of a torus, whose products with a mode's number must fit in 64 bits.
+MAX_CORRELATED_ROWS = 10**9
+# The columns of a ring, and a distance in an infinite direction; time is linear in them.
+MAX_CORRELATED_SPAN = 10**6
+# The order of one determinant, and the faces of kind a or b, each of which doubles their number.
+MAX_JOINT_DIMERS = 4096
+MAX_JOINT_FACES = 16
 
 
 # Algebra, checks and observables.
@@ -80,8 +92,12 @@ MAX_ENUMERATED_FACES = 36
 # Sampling multiplies dense matrices: each further site costs eight times as much.
 MAX_SAMPLED_WIDTH = 16
 MAX_SAMPLED_DIM = 12_870
+# Free fermions are sampled, and Aztec diamonds shuffled, in a time that is the cube of these.
+MAX_DISSECTED_WIDTH = 4096
+MAX_AZTEC_ORDER = 10_000
 # Past these a picture shows no detail, and is slow to draw.
 MAX_DRAWN_FACES = 40_000
+MAX_DRAWN_IMAGE = 2**24
 MAX_DRAWN_POSITIONS = 10_000
 
 

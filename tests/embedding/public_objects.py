@@ -8,7 +8,17 @@ from fractions import Fraction
 import numpy as np
 
 import dimerc as dc
-from dimerc import algebra, cft, configurations, count, exact, observables, strip, verify
+from dimerc import (
+    algebra,
+    cft,
+    configurations,
+    correlations,
+    count,
+    exact,
+    observables,
+    strip,
+    verify,
+)
 
 UNEVEN = dc.Weights(0.7, 0.4, 1.1, 0.9)
 COMPLEX = dc.Weights(0.7 + 0.2j, 0.4, 1.1 - 0.3j, 0.9)
@@ -125,6 +135,16 @@ CALLS = {
     "entropy": lambda n: observables.entanglement_entropy(s := dc.Sector(64, 2), _ramp(s), n(40)),
     "enumerate_torus": lambda n: list(configurations.enumerate_torus(n(2), n(3), particles=n(1))),
     "sample_torus": lambda n: configurations.sample_torus(n(100), n(3), size=n(2), seed=n(1)),
+    "dissection": lambda n: configurations.sample_torus(n(17), n(100), size=n(2), seed=n(1)),
+    "sample_aztec": lambda n: configurations.sample_aztec(n(100), n(100), n(3), seed=n(1)),
+    "heights": lambda n: _sample(n).heights(),
+    "region": lambda n: count.region(np.ones((12, 12)), horizontal=n(100), workers=n(2)),
+    "Measure": lambda n: correlations.torus(n(100), n(120), n(100), n(3)),
+    "probability": lambda n: correlations.torus(n(120), n(4), n(100)).probability(
+        [(n(100), n(127), "top-left")], faces=[(n(0), n(1), "a")]
+    ),
+    "monomers": lambda n: correlations.plane(n(100), n(90)).monomers(n(100), n(3)),
+    "covariances": lambda n: correlations.cylinder(n(5)).covariances(n(127)),
     "Configuration": _sample,
     "Edges": lambda n: _sample(n).arrows,
     "Covering": lambda n: _sample(n).random_dimers(seed=n(1)),

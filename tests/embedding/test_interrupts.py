@@ -96,6 +96,10 @@ LONG = {
     "q-binomial": lambda: dc.cft.q_binomial(1000, 500),
     "ranks": lambda: dc.strip.jordan_blocks(dc.Sector(11), method="ranks"),
     "sampling": lambda: dc.configurations.sample_torus(14, 14),
+    "dissection": lambda: dc.configurations.sample_torus(20_000, 100),
+    "shuffling": lambda: dc.configurations.sample_aztec(5000),
+    "region": lambda: dc.count.region(np.ones((400, 400))),
+    "far dimers": lambda: dc.correlations.plane().covariances(100, range(10**6 - 100, 10**6)),
     "block basis": lambda: dc.Sector(32, momentum=0).states(),
 }
 

@@ -5,10 +5,11 @@ import re
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import dimerc as dc
-from dimerc import Sector, Weights, cft, configurations, count, exact
+from dimerc import Sector, Weights, cft, configurations, correlations, count, exact
 from dimerc._runtime import limits, memory
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs/limits.md").read_text("utf-8")
@@ -40,7 +41,17 @@ PAST = {
     "MAX_SWEPT_BITS": lambda n: count.six_vertex(10_000, 2, Weights(2**1000, 1, 1, 1)),
     "MAX_COUNT_UPDATES": lambda n: count.six_vertex(26, 26, ICE),
     "MAX_ENUMERATED_FACES": lambda n: configurations.enumerate_torus(n, 1),
-    "MAX_SAMPLED_WIDTH": lambda n: configurations.sample_torus(n, n),
+    "MAX_SAMPLED_WIDTH": lambda n: configurations.sample_torus(n, n, ICE),
+    "MAX_DISSECTED_WIDTH": lambda n: configurations.sample_torus(n, n),
+    "MAX_AZTEC_ORDER": configurations.sample_aztec,
+    "MAX_MASK_CELLS": lambda n: count.region(np.broadcast_to(True, (1, n))),
+    "MAX_CORRELATED_ROWS": lambda n: correlations.torus(n, 2),
+    "MAX_CORRELATED_SPAN": correlations.cylinder,
+    "MAX_JOINT_DIMERS": lambda n: correlations.plane().monomers(n, 0),
+    "MAX_JOINT_FACES": lambda n: correlations.plane().probability(
+        faces=[(0, column, "a") for column in range(n)]
+    ),
+    "MAX_DRAWN_IMAGE": lambda n: dc.plot.covariance(correlations.plane(), reach=2048),
     "MAX_SAMPLED_DIM": lambda n: configurations.sample_torus(20, 20, particles=6),
     "MAX_DRAWN_FACES": lambda n: dc.plot.arrows(configurations.Configuration([[0] * n], [[0] * n])),
     "MAX_DRAWN_POSITIONS": lambda n: dc.plot.zeros(exact.leading(Sector(n))[0]),

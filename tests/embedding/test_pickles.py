@@ -11,7 +11,7 @@ from public_objects import CALLS, OPERATORS
 
 import dimerc as dc
 
-MODULES = [dc, dc.cft, dc.configurations, dc.exact, dc.strip, dc.verify]
+MODULES = [dc, dc.cft, dc.configurations, dc.correlations, dc.exact, dc.strip, dc.verify]
 CLASSES = {
     value
     for module in MODULES
