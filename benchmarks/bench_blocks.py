@@ -1,10 +1,14 @@
 """Ground states and leading levels in symmetry blocks, each from nothing to its answer."""
 
 import math
+import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 
-from harness import Row, case, peak_memory, seconds
+import numpy as np
+from harness import Row, best_time, case, peak_memory, seconds
 
 import dimerc as dc
 
@@ -66,6 +70,81 @@ def heisenberg_36() -> Iterator[Row]:
     operator = dc.Hamiltonian(symmetric(36), delta=-1)
     what = "Heisenberg ground state, N = 36"
     yield from solve_rows(what, operator, -49.952471644128, minutes=20, gigabytes=12)
+
+
+@case(long=True)
+def heisenberg_38() -> Iterator[Row]:
+    operator = dc.Hamiltonian(symmetric(38), delta=-1)
+    yield from solve_rows("Heisenberg ground state, N = 38", operator, -52.722636927649, minutes=45)
+
+
+@case(long=True)
+def steps_40() -> Iterator[Row]:
+    operator = dc.Hamiltonian(symmetric(40), delta=-1)
+    options = {"vectors": False, "max_memory": "20GB"}
+    plan = dc.estimate_memory(operator, **options)
+    yield Row("N = 40: the plan, without the vector", str(plan), "20 GB", plan.fits)
+    with tempfile.TemporaryDirectory() as folder:
+        for what, steps in (("three steps and a checkpoint", 3), ("resumed for one more", 1)):
+            start = time.perf_counter()
+            try:
+                path = Path(folder) / "run.npz"
+                dc.eigensolve(operator, max_products=steps, checkpoint=path, **options)
+            except dc.errors.ConvergenceError as error:
+                bound = error.partial.values[0]
+            yield Row(what, f"{seconds(time.perf_counter() - start)}, E < {bound:.6f}")
+    peak = peak_memory() / 1e9
+    yield Row("its peak memory", f"{peak:.3g} GB", "20 GB", peak <= 20.1)
+
+
+@case()
+def products_32() -> Iterator[Row]:
+    operator = dc.Hamiltonian(block := symmetric(32), delta=-1)
+    engine, x, out = operator._engine, np.ones(block.dim), np.ones(block.dim)
+    far = engine.terms.list_bytes(block.dim, near_too=False)
+    for what, room in (("no", 0), ("the far", far), ("all", 10**12)):
+        stored = engine.stored(None, engine.stored_bytes(room)) if room else engine
+        duration = best_time(partial(stored.product, x, out, 0.0, None), repeats=5)
+        yield Row(f"H product, N = 32, {what} hops stored", f"{seconds(duration / len(x))} a state")
+
+
+@case(long=True)
+def correlations_36() -> Iterator[Row]:
+    block = symmetric(36)
+    vector = np.random.default_rng(0).normal(size=block.dim)
+    before, start = peak_memory(), time.perf_counter()
+    pairs = dc.observables.density_correlation(block, vector)
+    spins = dc.observables.spin_correlation(block, vector)
+    duration, extra = time.perf_counter() - start, (peak_memory() - before) / 1e9
+    met = duration <= 180 and extra <= 3 and np.allclose(pairs.diagonal(), spins.diagonal())
+    measured = f"{seconds(duration)}, {extra:.2g} GB beside the vector"
+    yield Row("All density and spin correlations, N = 36", measured, "3 min, 3 GB", met)
+
+
+def leading_rows(sites: int, minutes: float, gigabytes: float) -> Iterator[Row]:
+    start = time.perf_counter()
+    result = dc.spectrum(dc.TransferMatrix(dc.Sector(sites)), max_memory=gigabytes * 1e9)
+    duration, peak = time.perf_counter() - start, peak_memory() / 1e9
+    exact = dc.exact.leading(dc.Sector(sites))[0].value.real
+    yield value_row(f"Leading dimer level by `spectrum`, N = {sites}", result.values[0], exact)
+    what = f"its time, for {result.products} products"
+    yield Row(what, seconds(duration), f"{minutes} min", duration <= 60 * minutes)
+    yield Row("its peak memory", f"{peak:.3g} GB", f"{gigabytes} GB", peak <= gigabytes)
+
+
+@case()
+def leading_32() -> Iterator[Row]:
+    yield from leading_rows(32, 1, 1)
+
+
+@case(long=True)
+def leading_36() -> Iterator[Row]:
+    yield from leading_rows(36, 6, 8)
+
+
+@case(long=True)
+def leading_38() -> Iterator[Row]:
+    yield from leading_rows(38, 45, 20)
 
 
 @case(long=True)

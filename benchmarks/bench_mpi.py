@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from dimerc._runtime.memory import format_bytes
 
 SITES = 28
 OPERATORS = {"T": dc.TransferMatrix, "H": dc.Hamiltonian}
+BLOCK = dc.Sector(32, momentum=0, reflection=1, flip=1)
 MEMORY_TARGETS = {2: 0.65, 4: 0.4}
 
 
@@ -30,8 +32,20 @@ def measure(name: str, distributed: bool) -> None:
     peak = peak_memory()
     x = np.ones(len(operator.indices) if distributed else serial.shape[0])
     out = np.ones_like(x)
-    figures = [best_time(lambda: operator.apply(x, out), repeats=4), peak]
-    if distributed:
+    report(operator, [best_time(lambda: operator.apply(x, out), repeats=4), peak])
+
+
+def measure_block(distributed: bool) -> None:
+    """Print the time and the peak memory of a whole solve."""
+    operator = dc.Hamiltonian(BLOCK, -1)
+    operator = dc.mpi.distribute(operator) if distributed else operator
+    before, start = peak_memory(), time.perf_counter()
+    dc.eigensolve(operator, vectors=False)
+    report(operator, [time.perf_counter() - start, peak_memory(), peak_memory() - before])
+
+
+def report(operator: object, figures: list[float]) -> None:
+    if distributed := isinstance(operator, dc.mpi.DistributedOperator):
         from mpi4py import MPI
 
         figures = np.max(MPI.COMM_WORLD.allgather(figures), axis=0).tolist()
@@ -46,23 +60,42 @@ def launch(name: str, launcher: list[str], threads: int) -> list[float]:
     return json.loads(job.stdout)
 
 
+def find_mpiexec() -> str | None:
+    folders = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    return importlib.util.find_spec("mpi4py") and shutil.which("mpiexec", path=folders)
+
+
+@case()
+def block() -> Iterator[Row]:
+    if not (mpiexec := find_mpiexec()):
+        yield Row("MPI", "not run: pip install mpi4py mpich")
+        return
+    serial, split = launch("block", [], threads=2), launch("block", [mpiexec, "-n", "2"], threads=1)
+    rows = [
+        ("time of 2 ranks of 1 thread, against 1 of 2", seconds, 2),
+        ("peak memory of one of 2 ranks, against serial", format_bytes, 0.65),
+        ("the same beyond the interpreter", format_bytes, 0.65),
+    ]
+    for (what, shown, target), ours, theirs in zip(rows, split, serial, strict=True):
+        measured = f"{shown(ours)} / {shown(theirs)} = {ours / theirs:.2f}"
+        yield Row(f"Block solve, N = 32: {what}", measured, f"≤ {target}", ours <= target * theirs)
+
+
 @case()
 def ranks() -> Iterator[Row]:
-    folders = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-    mpiexec = shutil.which("mpiexec", path=folders)
-    if not (mpiexec and importlib.util.find_spec("mpi4py")):
+    if not (mpiexec := find_mpiexec()):
         yield Row("MPI", "not run: pip install mpi4py mpich")
         return
     for name in OPERATORS:
         serial_time, serial_peak = launch(name, [], threads=2)
         for count, target in MEMORY_TARGETS.items():
-            time, peak = launch(name, [mpiexec, "-n", str(count)], threads=1)
+            duration, peak = launch(name, [mpiexec, "-n", str(count)], threads=1)
             if count == 2:
                 yield Row(
                     f"{name} product, N = {SITES}: 2 ranks of 1 thread, against 1 of 2",
-                    f"{seconds(time)} / {seconds(serial_time)} = {time / serial_time:.2f}",
+                    f"{seconds(duration)} / {seconds(serial_time)} = {duration / serial_time:.2f}",
                     "≤ 2",
-                    time <= 2 * serial_time,
+                    duration <= 2 * serial_time,
                 )
             yield Row(
                 f"{name} solve, N = {SITES}: peak memory of one of {count} ranks, against serial",
@@ -73,4 +106,7 @@ def ranks() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    measure(sys.argv[1], distributed=len(sys.argv) > 2)
+    if sys.argv[1] == "block":
+        measure_block(distributed=len(sys.argv) > 2)
+    else:
+        measure(sys.argv[1], distributed=len(sys.argv) > 2)

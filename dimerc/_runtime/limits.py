@@ -81,7 +81,7 @@ MAX_RANK_DIM = 1024
 
 
 # Symmetry blocks.
-# The index numbers its pages in 32 bits, and a stored hop has 48 for its column and its value.
+# States in one process's basis; and the bits of a listed hop, for its column and its value.
 MAX_BLOCK_STATES = 2**36
 MAX_HOP_BITS = 48
 

@@ -49,6 +49,8 @@ class Shares:
         # Of a row: a fit to the counts on the rank that has most, from 2 to 1,024 ranks.
         remote = (1.1 if layout.ranks == 2 else 1.7 * math.log2(layout.ranks)) * sum(terms.bonds)
         self.remote_hops = min(remote, 1.1 * terms.mean_hops())
+        # The last ranks have the states with the shortest runs, and so the most hops.
+        self._excess = min(1 + 0.1 * math.log2(layout.ranks), 1.3)
 
     def workspace_bytes(self) -> int:
         in_a_row = _REMOTE_BYTES * self.remote_hops + _LOCAL_BYTES * self._terms.mean_hops()
@@ -59,7 +61,7 @@ class Shares:
     def list_bytes(self, near_too: bool) -> int:
         """The owner keeps an index for each remote hop, and the near ones must be listed."""
         remote = self.rows * (1 + self.remote_hops * (4 if near_too else 7))
-        return self._terms.list_bytes(self.rows, near_too) + math.ceil(remote)
+        return math.ceil(self._excess * self._terms.list_bytes(self.rows, near_too) + remote)
 
 
 class _Round(NamedTuple):

@@ -143,6 +143,17 @@ def test_the_model_in_the_manual():
         assert figures == " | ".join(map(format_bytes, model))
 
 
+def test_the_blocks_in_the_manual():
+    manual = (Path(__file__).parents[2] / "docs" / "mpi.md").read_text("utf-8")
+    rows = re.findall(r"^\| (\d\d) sites \| (\d+) \| (.*) \|$", manual, re.M)
+    assert [int(row[0]) for row in rows] == [40, 42, 44, 46, 48, 50]
+    for sites, ranks, figures in rows:
+        block = dc.Sector(int(sites), momentum=0, reflection=1, flip=1)
+        H = mpi.footprint(dc.Hamiltonian(block), int(ranks))
+        model = [8 * block.dim, H.vector, 2 * H.vector + H.workspace, H.stored, H.traffic]
+        assert figures == " | ".join(map(format_bytes, model))
+
+
 def test_a_footprint_refuses_bad_input():
     H = dc.Hamiltonian(dc.Sector(8))
     with pytest.raises(errors.InvalidValueError, match="ranks must be at least 1"):
