@@ -4,20 +4,6 @@ from numpy.typing import NDArray
 
 _Array: TypeAlias = NDArray[Any]
 
-def count_chain(
-    sites: int, particles: int, ring: bool, numbers: _Array, indptr: _Array, start: int, stop: int
-) -> None: ...
-def fill_chain(
-    sites: int,
-    particles: int,
-    ring: bool,
-    numbers: _Array,
-    indptr: _Array,
-    indices: _Array,
-    data: _Array,
-    start: int,
-    stop: int,
-) -> None: ...
 def count_transfer(
     sites: int, particles: int, weights: _Array, indptr: _Array, start: int, stop: int
 ) -> None: ...

@@ -1,13 +1,12 @@
 # distutils: define_macros = CYTHON_CCOMPLEX=0
-"""CSR rows of the transfer matrix and the chain: counted first, then written in sorted order.
+"""CSR rows of the transfer matrix: counted first, then written in sorted order.
 
 A count function puts the length of row i in indptr[i + 1]. Entries that are 0 are left out.
 """
 
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from .bits cimport (binomial, init_binomials, low_mask, lowest_bit, next_state, popcount, rank,
-                    unrank)
+from .bits cimport binomial, init_binomials, low_mask, next_state, popcount, unrank
 
 init_binomials()
 
@@ -20,79 +19,7 @@ ctypedef fused scalar:
     double complex
 
 
-# The chain. `numbers` is delta, the field, and the seam's hop onto the first and the last site.
-
-cdef inline scalar chain_diagonal(uint64_t state, int sites, bint ring,
-                                  const scalar *numbers) noexcept nogil:
-    cdef int imbalance = <int>(state & 1) - <int>(state >> (sites - 1))
-    cdef int unlike = popcount((state ^ state >> 1) & low_mask(sites - 1))
-    unlike += ring and imbalance != 0
-    return numbers[0] * <double>unlike + numbers[1] * <double>imbalance
-
-
-def count_chain(int sites, int particles, bint ring, const scalar[::1] numbers, index[::1] indptr,
-                int64_t start, int64_t stop):
-    cdef int64_t row
-    cdef uint64_t state = unrank(start, sites, particles)
-    cdef int length, last
-    with nogil:
-        for row in range(start, stop):
-            length = popcount((state ^ state >> 1) & low_mask(sites - 1))
-            last = state >> (sites - 1)
-            if ring and <int>(state & 1) != last:
-                # On two sites the seam joins the same states as the bond, and they may cancel.
-                length += 1 if sites > 2 else -(numbers[2 + last] == 1)
-            indptr[row + 1] = length + (chain_diagonal(state, sites, ring, &numbers[0]) != 0)
-            state = next_state(state)
-
-
-def fill_chain(int sites, int particles, bint ring, const scalar[::1] numbers,
-               const index[::1] indptr, index[::1] indices, scalar[::1] data,
-               int64_t start, int64_t stop):
-    cdef int64_t row, at, seam_column = 0
-    cdef uint64_t state = unrank(start, sites, particles), rest
-    cdef uint64_t ends = 1 | <uint64_t>1 << (sites - 1), bonds = low_mask(sites - 1)
-    cdef int j, below, last
-    cdef bint crosses
-    cdef scalar diagonal, hop
-    with nogil:
-        for row in range(start, stop):
-            at, last, hop = indptr[row], state >> (sites - 1), -1
-            crosses = ring and <int>(state & 1) != last
-            if crosses and sites == 2:
-                crosses, hop = False, hop + numbers[2 + last]
-                bonds = hop != 0
-            # A hop changes the state by 2^j, and the seam's by more: that orders the columns.
-            if crosses:
-                seam_column = rank(state ^ ends)
-                if last:
-                    indices[at], data[at] = seam_column, numbers[3]
-                    at += 1
-            rest = ~state & state >> 1 & bonds
-            at += popcount(rest)
-            below = 0
-            while rest:
-                j = lowest_bit(rest)
-                below += 1
-                indices[at - below] = row - binomial(j, popcount(state & low_mask(j)))
-                data[at - below] = hop
-                rest &= rest - 1
-            diagonal = chain_diagonal(state, sites, ring, &numbers[0])
-            if diagonal != 0:
-                indices[at], data[at] = row, diagonal
-                at += 1
-            rest = state & ~(state >> 1) & bonds
-            while rest:
-                j = lowest_bit(rest)
-                indices[at], data[at] = row + binomial(j, popcount(state & low_mask(j))), hop
-                at += 1
-                rest &= rest - 1
-            if crosses and not last:
-                indices[at], data[at] = seam_column, numbers[2]
-            state = next_state(state)
-
-
-# The transfer matrix. `weights` is (a, b, c1, c2) for each column, then the weights of an empty and
+# `weights` is (a, b, c1, c2) for each column, then the weights of an empty and
 # an occupied seam. A row is a top state; it is read from the last column down. Where the edge on
 # the right equals the top, the face is a. Elsewhere it is b, or a turn that flips edge and bottom:
 # c1 if the edge was empty, else c2.

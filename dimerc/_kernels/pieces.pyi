@@ -26,11 +26,20 @@ def unpack(
     stop: int,
 ) -> None: ...
 def add_bond(
-    delta: float, x: _Doubles, partners: _Doubles, out: _Doubles, start: int, stop: int
+    delta: float,
+    real: float,
+    imag: float,
+    x: _Doubles,
+    width: int,
+    partners: _Doubles,
+    out: _Doubles,
+    start: int,
+    stop: int,
 ) -> None: ...
 def locate_seam(
     sites: int,
     particles: int,
+    site: int,
     last_bit: int,
     first: int,
     origin: int,

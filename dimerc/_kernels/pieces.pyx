@@ -15,14 +15,17 @@ init_binomials()
 cdef enum:
     ROW_BITS = 10
 
-# [bit 0][particles on the ROW_BITS bits above it][the rank of those bits]: the rank with bit 0.
-cdef uint16_t row_ranks[2][ROW_BITS + 1][252]
+# [site 0 or 1][its bit][particles on ROW_BITS other bits][the rank of those]: the rank of them all.
+cdef uint16_t row_ranks[2][2][ROW_BITS + 1][252]
 
 
 cdef void fill_row_ranks() noexcept:
-    cdef uint64_t bits
-    for bits in range(<uint64_t>2 << ROW_BITS):
-        row_ranks[bits & 1][popcount(bits >> 1)][rank(bits >> 1)] = <uint16_t>rank(bits)
+    cdef uint64_t bits, others
+    cdef int site
+    for site in range(2):
+        for bits in range(<uint64_t>2 << ROW_BITS):
+            others = bits >> (site + 1) << site | bits & low_mask(site)
+            row_ranks[site][bits >> site & 1][popcount(others)][rank(others)] = <uint16_t>rank(bits)
 
 
 fill_row_ranks()
@@ -65,20 +68,26 @@ def unpack(double beta, double[::1] piece, const double[::1] buffer, int width,
                         target[i] = source[i] + beta * target[i]
 
 
-def add_bond(double delta, const double[::1] x, const double[::1] partners, double[::1] out,
-             int64_t start, int64_t stop):
-    """out += delta * x - partners."""
+def add_bond(double delta, double real, double imag, const double[::1] x, int width,
+             const double[::1] partners, double[::1] out, int64_t start, int64_t stop):
+    """out += delta * x + (real + i imag) * partners."""
     cdef int64_t i
     with nogil:
-        for i in range(start, stop):
-            out[i] += delta * x[i] - partners[i]
+        if imag == 0:
+            for i in range(width * start, width * stop):
+                out[i] += delta * x[i] + real * partners[i]
+        else:
+            for i in range(2 * start, 2 * stop, 2):
+                out[i] += delta * x[i] + real * partners[i] - imag * partners[i + 1]
+                out[i + 1] += delta * x[i + 1] + real * partners[i + 1] + imag * partners[i]
 
 
-def locate_seam(int sites, int particles, int last_bit, int64_t first, int64_t origin,
+def locate_seam(int sites, int particles, int site, int last_bit, int64_t first, int64_t origin,
                 int64_t[::1] positions, int64_t start, int64_t stop):
-    """Rank, less `origin`, the states whose end bits differ, skipping the `first` of them.
+    """Rank, less `origin`, the states that differ on the last site and on site 0 or 1.
 
-    The bits between those two list a sector of their own, which is walked a row at a time.
+    The `first` of them are skipped. The other bits list a sector of their own, which is walked a
+    row at a time.
     """
     cdef int low = min(<int>ROW_BITS, sites - 2), first_bit = 1 - last_bit, held
     cdef uint64_t middle, prefix, top = <uint64_t>last_bit << (sites - 2 - low)
@@ -90,7 +99,7 @@ def locate_seam(int sites, int particles, int last_bit, int64_t first, int64_t o
         while start < stop:
             prefix, held = middle >> low, popcount(middle & low_mask(low))
             base = field_rank(top | prefix, low + 1, held + first_bit) - origin
-            ranks = &row_ranks[first_bit][held][skipped]
+            ranks = &row_ranks[site][first_bit][held][skipped]
             count = min(binomial(low, held) - skipped, stop - start)
             for i in range(count):
                 positions[start + i] = base + ranks[i]

@@ -1,14 +1,16 @@
-"""The nearest-neighbour chain behind the Hamiltonians of the ring and the strip."""
+"""The chain of spins behind the Hamiltonians of the ring and the strip, on a plain sector."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
-from .._kernels import assembly
-from .._kernels.chain import Rows
+from .._kernels.chain import Rows, Terms
 from .._krylov.vectors import sum_chunks
-from .._runtime.validate import COMPLEX, REAL, Array
+from .._model.couplings import Bond
+from .._runtime.validate import Array
 from .contract import Csr, Engine, Fusion
 from .csr import assemble
 from .sweep import states
@@ -16,14 +18,14 @@ from .sweep import states
 # States in the row of a typical state. Long rows stream well and cost little to set up, but they
 # must stay in the second cache, and be many enough to fill the lanes of a tile.
 _TYPICAL_ROW = 1500
-_LONGEST_ROW = 4096
+_LONGEST_ROW = 8192
 _FEWEST_ROWS = 40
 # Doubles in a chunk: a large one leaves fewer tiles half empty.
 _CHUNKS = (2**16, 2**19)
 
 
 @lru_cache(maxsize=256)
-def _rows(sites: int, particles: int) -> Rows:
+def _low_bits(sites: int, particles: int) -> int:
     dim = math.comb(sites, particles)
     typical = max(64, min(_TYPICAL_ROW, dim // _FEWEST_ROWS))
 
@@ -32,68 +34,62 @@ def _rows(sites: int, particles: int) -> Rows:
         squares = sum(math.comb(sites - low, high) * n * n for high, n in enumerate(lengths))
         return max(lengths) <= _LONGEST_ROW and squares <= typical * dim
 
-    low = max(filter(fits, range(1, sites)))
-    return Rows(sites, particles, low)
+    return max(filter(fits, range(1, sites)))
 
 
 class Chain(Engine):
-    """H = -(hops) + delta * (unlike neighbours) + field * (n_first - n_last), on a plain sector.
-
-    Parameters
-    ----------
-    sites, particles
-        Up to 64 sites; a ring needs at least 2.
-    delta, field
-        Real or complex.
-    seam
-        None for an open chain. On a ring, the phase of a hop from the last site to the first; the
-        reverse hop has its conjugate.
-    """
+    """A field on each of up to 64 sites, and bonds as `Couplings.bonds` lists them."""
 
     def __init__(
-        self,
-        sites: int,
-        particles: int,
-        delta: complex = 0.0,
-        field: complex = 0.0,
-        seam: complex | None = None,
+        self, fields: Sequence[complex], bonds: Sequence[Bond], particles: int, dtype: np.dtype[Any]
     ) -> None:
-        self._sites, self._particles, self._ring = sites, particles, seam is not None
-        hop = 0 if seam is None else -seam
-        self._numbers = np.array([delta, field, hop, hop.conjugate()], COMPLEX)
-        self.dim = math.comb(sites, particles)
-        self.dtype = COMPLEX if self._numbers.imag.any() else REAL
-        self.cost = 3 + sites / 3
+        self._fields, self._bonds, self._particles = fields, bonds, particles
+        self._sites, self._dtype = len(fields), dtype
+        self.dim = math.comb(self._sites, particles)
+        self.cost = 3 + len(bonds) / 3
+        self._rows: Rows | None = None
+
+    def prepare(self) -> Rows | None:
+        """Build the tables, unless they exist; one site needs none."""
+        if self._rows is None and self._sites > 1:
+            terms = Terms(self._fields, self._bonds, self._particles)
+            self._rows = Rows(terms, _low_bits(self._sites, self._particles))
+        return self._rows
 
     def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
         self.fused(x, out, Fusion(1.0, 0.0, beta), workers)
 
     def fused(self, x: Array, out: Array, fusion: Fusion, workers: int | None) -> complex:
-        if (len(x), len(out), x.dtype) != (self.dim, self.dim, out.dtype):
+        is_too_narrow = x.itemsize < self._dtype.itemsize
+        if is_too_narrow or (len(x), len(out), x.dtype) != (self.dim, self.dim, out.dtype):
             raise AssertionError(f"a chain of {self.dim} states cannot take {x.shape, out.shape}")
-        if self._sites == 1:
-            out[...] = (fusion.beta * out if fusion.beta else 0) - fusion.scale * fusion.shift * x
+        if (rows := self.prepare()) is None:
+            entry = fusion.scale * (self._particles * self._fields[0] - fusion.shift)
+            out[...] = entry * x + (fusion.beta * out if fusion.beta else 0)
             return complex(np.vdot(x, out))
         width = x.itemsize // 8
-        arguments = (self._numbers, self._ring, x, out, width, *fusion)
-        kernel = partial(_rows(self._sites, self._particles).multiply, *arguments)
+        kernel = partial(rows.multiply, x, out, width, *fusion)
         chunk = min(max(self.dim // 8, _CHUNKS[0] // width), _CHUNKS[1] // width)
         return sum_chunks(kernel, self.dim, chunk, workers)
 
     def trace(self, workers: int | None) -> complex:
-        """The field cancels between a state and its reflection."""
-        return complex(self._numbers[0]) * self._hops()
+        occupied = states(self._sites - 1, self._particles - 1)
+        deltas = [bond.delta for bond in self._bonds]
+        return self._unlike() * _exact_sum(deltas) + occupied * _exact_sum(self._fields)
 
-    def _hops(self) -> int:
-        bonds = self._sites - (not self._ring)
-        return bonds and 2 * bonds * states(self._sites - 2, self._particles - 1)
+    def _unlike(self) -> int:
+        """The number of states in which two given sites differ."""
+        return 2 * states(self._sites - 2, self._particles - 1) if self._bonds else 0
 
     def most_entries(self) -> int:
-        return self._hops() + (self.dim if self._numbers[:2].any() else 0)
+        has_diagonal = any(self._fields) or any(bond.delta for bond in self._bonds)
+        return self._unlike() * sum(bool(b.hop) for b in self._bonds) + self.dim * has_diagonal
 
     def tocsr(self, workers: int | None) -> Csr:
-        numbers = self._numbers if self.dtype == COMPLEX else self._numbers.real.copy()
-        arguments = (self._sites, self._particles, self._ring, numbers)
-        count = partial(assembly.count_chain, *arguments)
-        fill = partial(assembly.fill_chain, *arguments)
-        return assemble((self.dim, self.dim), self.most_entries(), self.dtype, count, fill, workers)
+        terms = Terms(self._fields, self._bonds, self._particles)
+        shape = (self.dim, self.dim)
+        return assemble(shape, self.most_entries(), self._dtype, terms.count, terms.fill, workers)
+
+
+def _exact_sum(values: Sequence[complex]) -> complex:
+    return complex(math.fsum(z.real for z in values), math.fsum(z.imag for z in values))

@@ -1,32 +1,57 @@
-"""The Hamiltonian of the ring."""
+"""The Hamiltonian of the ring, and of chains with any couplings."""
 
+from collections.abc import Iterable, Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from .._model.couplings import NAMES, Bond, Coupling, Couplings, checked_coupling
 from .._model.sector import Sector
 from .._runtime import validate
-from ..errors import FloatRangeError, InvalidValueError
+from .._runtime.validate import COMPLEX, REAL
+from ..errors import InvalidValueError
 from .base import Operator
 from .block_hops import BlockHops
 from .chain import Chain
 from .contract import Engine, Traits
 
+_DEFAULTS = {
+    "hopping": 1.0,
+    "field": 0.0,
+    "boundary": "periodic",
+    "second_hopping": 0.0,
+    "second_delta": 0.0,
+}
+
 
 class Hamiltonian(Operator):
-    """The XXZ ring, H = -Σ (hops) + Δ · (number of unlike neighbours).
+    """The XXZ chain; by default the ring H = -Σ (hops) + Δ · (number of unlike neighbours).
 
-    A hop from site N-1 to site 0 carries the sector's twist e^{iφ}, and the reverse e^{-iφ}.
-    Two sites have their bond twice.
+    Each coupling is one number, or a list with one for each bond or site. Bond j joins sites j and
+    j+1, and second bond j joins j and j+2. A ring has N of each; an open chain has N-1 and N-2.
+    A hop up across the seam, as from site N-1 to site 0, gains the sector's twist e^{iφ}, and the
+    reverse e^{-iφ}. A ring of two sites has its bond twice. These are spins: no hop has a fermion's
+    sign.
 
     Parameters
     ----------
     sector
-        From 2 to 64 sites; plain, or any symmetry block.
+        From 2 to 64 sites. A symmetry block is refused if the couplings break its symmetry.
     delta
-        The real anisotropy Δ. At 0 this is the XX ring, which commutes with the dimers' transfer
-        matrix; at -1 and even N, (H + N/2)/2 has the spectrum of the Heisenberg ring.
+        The real anisotropy Δ, which an unlike pair costs. At 0 the uniform ring is the XX ring,
+        which commutes with the dimers' transfer matrix; at -1 and even N, (H + N/2)/2 has the
+        spectrum of the Heisenberg ring.
+    hopping
+        A hop from j to j+1 has the amplitude ``-hopping[j]``, which may be complex, and the
+        reverse has its conjugate.
+    field
+        The real cost of a particle on each site.
+    boundary
+        ``"periodic"``, or ``"open"``, which takes no twist.
+    second_hopping, second_delta
+        As `hopping` and `delta`, on the second bonds.
     workers
         The number of threads; by default ``DIMERC_NUM_THREADS``, ``OMP_NUM_THREADS``, or all the
         cores that the process may use.
@@ -37,39 +62,133 @@ class Hamiltonian(Operator):
     array([[ 1., -1., -1.],
            [-1.,  1., -1.],
            [-1., -1.,  1.]])
+    >>> Hamiltonian(Sector(3, 1), hopping=[1, 2], field=[5, 6, 7], boundary="open").toarray()
+    array([[ 5., -1.,  0.],
+           [-1.,  6., -2.],
+           [ 0., -2.,  7.]])
     """
 
-    def __init__(self, sector: Sector, delta: float = 0.0, *, workers: int | None = None) -> None:
-        validate.instance("sector", sector, Sector)
+    # Those that differ from their defaults, so that the uniform ring's repr and files name none.
+    _options: Mapping[str, Any] = MappingProxyType({})
+
+    def __init__(
+        self,
+        sector: Sector,
+        delta: float | Iterable[float] = 0.0,
+        *,
+        hopping: complex | Iterable[complex] = 1.0,
+        field: float | Iterable[float] = 0.0,
+        boundary: str = "periodic",
+        second_hopping: complex | Iterable[complex] = 0.0,
+        second_delta: float | Iterable[float] = 0.0,
+        workers: int | None = None,
+    ) -> None:
+        validate.instance("sector", sector, Sector)._require_bitstrings()
         if sector.sites < 2:
             raise InvalidValueError(f"the ring's Hamiltonian needs at least 2 sites, not {sector}")
-        self._delta = validate.real("delta", delta)
-        if abs(self._delta) > 1e300:
-            raise FloatRangeError(f"delta = {delta} overflows float64 over the ring; rescale it")
-        dtype = validate.working_dtype(np.dtype(type(sector._seam_phase)), sector._basis_dtype)
+        is_open = validate.choice("boundary", boundary, ("periodic", "open")) == "open"
+        values = (hopping, delta, field, second_hopping, second_delta)
+        given: dict[str, Any] = {
+            name: checked_coupling(name, value, sector.sites, is_open)
+            for name, value in zip(NAMES, values, strict=True)
+        }
+        given["boundary"] = str(boundary)
+        self._sector, self._delta = sector, given["delta"]
+        self._options = {name: given[name] for name in _DEFAULTS if given[name] != _DEFAULTS[name]}
+        if is_open:
+            _require_open(sector)
+        elif sector.sites == 2 and self._couplings.has_second:
+            raise InvalidValueError(
+                "on a ring of 2 sites a second bond would join a site to itself; leave out "
+                "second_hopping and second_delta"
+            )
+        self._couplings.require_symmetries(sector)
+        is_real = self._couplings.is_real and not sector._seam_phase.imag
+        dtype = validate.working_dtype(REAL if is_real else COMPLEX, sector._basis_dtype)
         super().__init__(sector, dtype, workers)
 
+    def _option(self, name: str) -> Any:
+        return self._options.get(name, _DEFAULTS[name])
+
     @property
-    def delta(self) -> float:
-        """The anisotropy Δ."""
+    def delta(self) -> Any:
+        """The anisotropy Δ. Like each coupling it is a number, or a tuple if it varies."""
         return self._delta
 
     @property
-    def _seam(self) -> complex:
-        return (
-            self.sector._seam_phase.conjugate() if self._is_conjugate else self.sector._seam_phase
-        )
+    def hopping(self) -> Any:
+        """Minus the amplitude of a hop up a bond."""
+        return self._option("hopping")
+
+    @property
+    def field(self) -> Any:
+        """The cost of a particle."""
+        return self._option("field")
+
+    @property
+    def boundary(self) -> str:
+        """``"periodic"`` or ``"open"``."""
+        return str(self._option("boundary"))
+
+    @property
+    def second_hopping(self) -> Any:
+        """Minus the amplitude of a hop up a second bond."""
+        return self._option("second_hopping")
+
+    @property
+    def second_delta(self) -> Any:
+        """The cost of an unlike pair of second neighbours."""
+        return self._option("second_delta")
+
+    @cached_property
+    def _couplings(self) -> Couplings:
+        given: dict[str, Coupling] = {name: getattr(self, name) for name in NAMES}
+        return Couplings.chain(self.sector.sites, self.boundary == "open", given)
+
+    @property
+    def _is_uniform_ring(self) -> bool:
+        """Whether `delta` is one number, and the only coupling that was set."""
+        return not (self._options or isinstance(self.delta, tuple))
+
+    @property
+    def _bonds(self) -> list[Bond]:
+        """The bonds of this very matrix in the plain sector, with its twist and its transposes."""
+        bonds = self._couplings.bonds(self.sector._seam_phase)
+        if self._is_conjugate:
+            return [bond._replace(hop=bond.hop.conjugate()) for bond in bonds]
+        return bonds
 
     @cached_property
     def _engine(self) -> Engine:
         if self.sector._is_block:
             return BlockHops(self.sector._group, self.delta, self._is_conjugate)
-        return Chain(self.sector.sites, self.sector.particles, self.delta, seam=self._seam)
+        return Chain(self._couplings.field, self._bonds, self.sector.particles, self.dtype)
 
     @cached_property
     def _traits(self) -> Traits:
-        perron = ("lowest",) if self.sector._has_uniform_vector else ()
-        return Traits("lowest", hermitian=True, normal=True, perron=perron, cheap_blocks=True)
+        couplings = self._couplings
+        is_positive = self.sector._has_uniform_vector and couplings.has_positive_ground_state
+        return Traits(
+            "lowest",
+            hermitian=True,
+            normal=True,
+            perron=("lowest",) if is_positive else (),
+            # The flip alone saves less than a product in a block costs.
+            cheap_blocks=couplings.is_uniform,
+        )
 
     def _arguments(self) -> dict[str, Any]:
-        return {"delta": self.delta}
+        return {"delta": self.delta, **self._options}
+
+
+def _require_open(sector: Sector) -> None:
+    if sector.twist:
+        raise InvalidValueError(
+            f"an open chain has no seam to carry twist = {sector.twist}; leave the twist out of the "
+            "sector, or use boundary='periodic'"
+        )
+    if sector.momentum is not None:
+        raise InvalidValueError(
+            f"an open chain does not conserve momentum, so it has no block {sector}; of the "
+            "sector's symmetries it can keep only the flip"
+        )

@@ -1,22 +1,26 @@
 """One rank's part of a product with the ring's Hamiltonian.
 
 The states that share their top bits form a node: a smaller sector, contiguous in a vector. A rank's
-piece is a few whole nodes, and on each it multiplies by an open chain. Every other bond of the
-chain is the top bond of a node that several ranks share, where it exchanges two adjacent runs of
-equal length. The seam does the same among the states whose end bits differ. So a product needs no
+piece is a few whole nodes, and on each it multiplies by an open chain. Every other short bond ends
+on the top site of a node that several ranks share, where it exchanges runs of equal length. A bond
+across the seam does the same among the states that differ at its ends. So a product needs no
 register, and sends only the entries that hop to another rank.
 """
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels import pieces
+from .._model.couplings import Bond
 from .._model.sector import Sector
 from .._operators.chain import Chain
+from .._operators.contract import Fusion
+from .._operators.hamiltonian import Hamiltonian
 from .._operators.sweep import states
 from .._runtime.threads import run_chunks
 from .._runtime.validate import REAL, Array
@@ -36,8 +40,24 @@ class _Link(NamedTuple):
     rank: int
 
 
+class _Seam(NamedTuple):
+    """The states of the node at `start` that differ on its top site and on `site`, 0 or 1.
+
+    They are numbered on their own, those with the top site empty first.
+    """
+
+    sites: int
+    particles: int
+    start: int
+    site: int
+
+    @property
+    def half(self) -> int:
+        return states(self.sites - 2, self.particles - 1)
+
+
 class SplitChain:
-    """`seam` is the phase of a hop from the last site to the first.
+    """The product with one rank's piece.
 
     Attributes
     ----------
@@ -45,54 +65,71 @@ class SplitChain:
         The elements that a product needs beside its two pieces, and that it sends.
     """
 
-    def __init__(self, delta: float, seam: complex, layout: Layout, rank: int) -> None:
-        self._delta, self._seam, self._layout, self._rank = delta, seam, layout, rank
+    def __init__(self, operator: Hamiltonian, layout: Layout, rank: int) -> None:
+        self._layout, self._rank, self._dtype = layout, rank, operator.dtype
         self._origin, self._end = layout.bounds[rank : rank + 2]
-        self._chains: list[tuple[slice, Chain]] = []
-        # From the top bond down, an order that all ranks share.
-        self._bonds: list[list[_Link]] = [[] for _ in range(layout.sites - 1)]
-        self._visit(layout.sites, layout.particles, 0)
+        self._fields, bonds = operator._couplings.field, operator._bonds
+        # The short bonds by their upper site. All ranks take them in this order.
+        self._short: list[list[Bond]] = [[] for _ in range(layout.sites)]
+        self._seams: list[tuple[Bond, _Seam, list[_Link]]] = []
+        for bond in bonds:
+            if bond.upper - bond.lower <= 2:
+                self._short[bond.upper].append(bond)
+                continue
+            for seam in _seams(layout, bond):
+                links = _links(0, seam.half, seam.half, _seam_bounds(layout, seam), rank)
+                self._seams.append((bond, seam, list(links)))
+        self._runs: dict[Bond, list[_Link]] = {b: [] for ends in self._short[::-1] for b in ends}
+        # Each whole node, with the energy that the fields give to the particles above it.
+        self._nodes: list[tuple[slice, Chain, float]] = []
+        self._visit(layout.sites, layout.particles, 0, 0.0)
 
-        # The states that hop over the seam are numbered on their own, those with last bit 0 first.
-        self._crossing = states(layout.sites - 2, layout.particles - 1)
-        self._seam_links = list(_links(0, self._crossing, _seam_bounds(layout), rank))
-
-        groups = [*self._bonds, self._seam_links]
-        links = [link for group in groups for link in group]
+        groups = [*self._runs.values(), *(links for _, _, links in self._seams)]
+        links_of_all = [link for group in groups for link in group]
         # Both ends of a link must cut it alike, so this depends on nothing local.
         self._step = max(1, layout.buffer // 2)
-        self._slot = min(self._step, max((link.length for link in links), default=0))
-        self.workspace = 3 * self._slot * max(map(len, groups))
-        self.traffic = sum(link.length for link in links if link.rank != rank)
+        self._slot = min(self._step, max((link.length for link in links_of_all), default=0))
+        self.workspace = 3 * self._slot * max(map(len, groups), default=0)
+        self.traffic = sum(link.length for link in links_of_all if link.rank != rank)
 
-    def _visit(self, sites: int, particles: int, start: int) -> None:
+    def _visit(self, sites: int, particles: int, start: int, energy: float) -> None:
         stop = start + states(sites, particles)
         if max(start, self._origin) >= min(stop, self._end):
             return
         if self._origin <= start and stop <= self._end:
-            mine = slice(start - self._origin, stop - self._origin)
-            self._chains.append((mine, Chain(sites, particles, self._delta)))
+            bonds = list(chain.from_iterable(self._short[:sites]))
+            node = Chain(self._fields[:sites], bonds, particles, self._dtype)
+            self._nodes.append((slice(start - self._origin, stop - self._origin), node, energy))
             return
-        first, length = start + states(sites - 2, particles), states(sites - 2, particles - 1)
-        links = _links(first, length, self._layout.bounds, self._rank)
-        self._bonds[self._layout.sites - sites] += links
-        self._visit(sites - 1, particles, start)
-        self._visit(sites - 1, particles - 1, start + states(sites - 1, particles))
+        top, occupied = sites - 1, start + states(sites - 1, particles)
+        for bond in self._short[top]:
+            # The site between the ends of a second bond may be empty or occupied.
+            for middle in range(top - bond.lower):
+                first = start + states(bond.lower, particles - middle)
+                first += middle * states(top - 1, particles)
+                partner = occupied + middle * states(top - 1, particles - 1)
+                length = states(bond.lower, particles - 1 - middle)
+                self._runs[bond] += _links(first, partner, length, self._layout.bounds, self._rank)
+        self._visit(top, particles, start, energy)
+        self._visit(top, particles - 1, occupied, energy + self._fields[top].real)
 
     def prepare(self) -> None:
-        """There are no tables to build."""
+        """Build the nodes' tables now: an allocation that failed in a product would be fatal."""
+        for _, node, _ in self._nodes:
+            node.prepare()
 
     def product(
         self, host: Host, x: Array, out: Array, beta: float, work: Array, workers: int
     ) -> None:
         """out = H x + beta * out on this rank's pieces, where `work` is of their dtype."""
-        for mine, chain in self._chains:
-            chain.product(x[mine], out[mine], beta, workers)
-        for links in self._bonds:
+        for mine, node, energy in self._nodes:
+            node.fused(x[mine], out[mine], Fusion(1.0, -energy, beta), workers)
+        for bond, links in self._runs.items():
             for parts in self._rounds(links):
-                self._add_bond(host.channel, parts, x, out, work, workers)
-        for parts in self._rounds(self._seam_links):
-            self._add_seam(host.channel, parts, x, out, work, workers)
+                self._add_bond(host.channel, bond, parts, x, out, work, workers)
+        for bond, seam, links in self._seams:
+            for parts in self._rounds(links):
+                self._add_seam(host.channel, bond, seam, parts, x, out, work, workers)
 
     def _rounds(self, links: list[_Link]) -> Iterator[list[_Link]]:
         for done in range(0, max((link.length for link in links), default=0), self._step):
@@ -124,40 +161,64 @@ class SplitChain:
         return partners
 
     def _add_bond(
-        self, channel: Channel, links: list[_Link], x: Array, out: Array, work: Array, workers: int
+        self,
+        channel: Channel,
+        bond: Bond,
+        links: list[_Link],
+        x: Array,
+        out: Array,
+        work: Array,
+        workers: int,
     ) -> None:
         runs = [slice(start - self._origin, start - self._origin + n) for start, _, n, _ in links]
-        partners = self._swap(channel, links, [x[run] for run in runs], work)
-        for run, hopped in zip(runs, partners, strict=True):
-            source, target = x[run].view(REAL), out[run].view(REAL)
-            kernel = partial(pieces.add_bond, self._delta, source, hopped.view(REAL), target)
-            run_chunks(kernel, len(source), _CHUNK, workers)
+        partners, width = (
+            self._swap(channel, links, [x[run] for run in runs], work),
+            x.itemsize // 8,
+        )
+        for link, run, hopped in zip(links, runs, partners, strict=True):
+            arguments = (x[run].view(REAL), width, hopped.view(REAL), out[run].view(REAL))
+            kernel = partial(pieces.add_bond, *_terms(bond, link), *arguments)
+            run_chunks(kernel, link.length, _CHUNK // width, workers)
 
     def _add_seam(
-        self, channel: Channel, links: list[_Link], x: Array, out: Array, work: Array, workers: int
+        self,
+        channel: Channel,
+        bond: Bond,
+        seam: _Seam,
+        links: list[_Link],
+        x: Array,
+        out: Array,
+        work: Array,
+        workers: int,
     ) -> None:
         source, width = x.view(REAL), x.itemsize // 8
         entries = self._slots(work, links, 1)
         places = [slot.view(np.int64)[: len(slot)] for slot in self._slots(work, links, 2)]
         for link, positions, mine in zip(links, places, entries, strict=True):
-            last_bit, first = divmod(link.start, self._crossing)
-            sector = (self._layout.sites, self._layout.particles)
+            which = (seam.sites, seam.particles, seam.site, *divmod(link.start, seam.half))
             for kernel in (
-                partial(pieces.locate_seam, *sector, last_bit, first, self._origin, positions),
+                partial(pieces.locate_seam, *which, self._origin - seam.start, positions),
                 partial(pieces.gather, source, width, positions, mine.view(REAL)),
             ):
                 run_chunks(kernel, link.length, _CHUNK, workers)
         partners = self._swap(channel, links, entries, work)
         for link, positions, hopped in zip(links, places, partners, strict=True):
-            hop = -(self._seam if link.start < self._crossing else self._seam.conjugate())
             arguments = (source, width, positions, hopped.view(REAL), out.view(REAL))
-            kernel = partial(pieces.add_seam, self._delta, hop.real, hop.imag, *arguments)
+            kernel = partial(pieces.add_seam, *_terms(bond, link), *arguments)
             run_chunks(kernel, link.length, _CHUNK, workers)
 
 
-def _links(first: int, length: int, bounds: Sequence[int], rank: int) -> Iterator[_Link]:
-    """One rank's links, where the `length` states from `first` hop to the `length` after them."""
-    for run, shift in ((first, length), (first + length, -length)):
+def _terms(bond: Bond, link: _Link) -> tuple[float, float, float]:
+    """Delta, and the parts of the hop onto a link's states. The later ones have the upper site."""
+    hop = bond.hop if link.start > link.partner else bond.hop.conjugate()
+    return bond.delta.real, hop.real, hop.imag
+
+
+def _links(
+    first: int, second: int, length: int, bounds: Sequence[int], rank: int
+) -> Iterator[_Link]:
+    """One rank's links, where the `length` states from `first` hop to those from `second`."""
+    for run, shift in ((first, second - first), (second, first - second)):
         start, stop = max(run, bounds[rank]), min(run + length, bounds[rank + 1])
         while start < stop:
             owner = bisect_right(bounds, start + shift) - 1
@@ -166,14 +227,27 @@ def _links(first: int, length: int, bounds: Sequence[int], rank: int) -> Iterato
             start = end
 
 
+def _seams(layout: Layout, bond: Bond) -> list[_Seam]:
+    """The nodes on whose top site a bond across the seam ends: the sector, or its two halves."""
+    sites, particles = layout.sites, layout.particles
+    if bond.upper == sites - 1:
+        return [_Seam(sites, particles, 0, bond.lower)]
+    starts = (0, states(sites - 1, particles))
+    halves = [_Seam(sites - 1, particles - top, starts[top], bond.lower) for top in (0, 1)]
+    return [seam for seam in halves if seam.half]
+
+
 @lru_cache(maxsize=64)
-def _seam_bounds(layout: Layout) -> list[int]:
-    """How many of the states that hop over the seam come before each rank's piece."""
-    sites, particles, _, _, bounds = layout
-    crossing = states(sites - 2, particles - 1)
-    inside = [bound for bound in bounds if bound < bounds[-1]]
+def _seam_bounds(layout: Layout, seam: _Seam) -> list[int]:
+    """How many of the seam's states come before each rank's piece."""
+    sites, particles, start, site = seam
+    node = Sector(sites, particles)
+    inside = [max(bound - start, 0) for bound in layout.bounds if bound - start < node.dim]
     counts = []
-    for word in Sector(sites, particles).state(inside).tolist():
-        last_bit, rest = divmod(word, 2 ** (sites - 1))
-        counts.append(last_bit * crossing + states_below(rest >> 1, particles - 1))
-    return counts + [2 * crossing] * (len(bounds) - len(inside))
+    for word in node.state(inside).tolist():
+        top, rest = divmod(word, 2 ** (sites - 1))
+        # The other bits of the seam's first state that is not below this word.
+        above, bit, below = rest >> site + 1, rest >> site & 1, rest % 2**site
+        limit = (above << site) + (below if bit != top else bit << site)
+        counts.append(top * seam.half + states_below(limit, particles - 1))
+    return counts + [2 * seam.half] * (len(layout.bounds) - len(inside))

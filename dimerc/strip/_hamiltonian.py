@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from .._model.angles import cos_sin
+from .._model.couplings import Couplings
 from .._model.sector import Sector
 from .._operators.base import Operator
 from .._operators.chain import Chain
@@ -43,15 +44,13 @@ class Hamiltonian(Operator):
     ) -> None:
         sector = open_sector(sector)
         self._crossing = validate.inexact("crossing", crossing)
-        cosine, sine = cos_sin(self._crossing)
-        if max(abs(cosine), abs(sine)) > 1e300:
+        if max(map(abs, cos_sin(self._crossing))) > 1e300:
             raise FloatRangeError(
                 f"H overflows float64 at crossing = {crossing}; use a smaller imaginary part"
             )
-        is_single_state = sector.particles in (0, sector.sites)
-        self._couplings = (0j, 0j) if is_single_state else (-cosine, -1j * sine)
-        is_complex = any(value.imag for value in self._couplings)
-        super().__init__(sector, COMPLEX if is_complex else REAL, workers)
+        sector._require_bitstrings()
+        is_real = _couplings_of(sector, self._crossing).is_real
+        super().__init__(sector, REAL if is_real else COMPLEX, workers)
 
     @property
     def crossing(self) -> complex:
@@ -61,8 +60,9 @@ class Hamiltonian(Operator):
     @cached_property
     def _engine(self) -> Engine:
         # H is symmetric, so a transpose changes nothing.
-        delta, field = (z.conjugate() if self._conjugated else z for z in self._couplings)
-        return Chain(self.sector.sites, self.sector.particles, delta, field)
+        couplings = _couplings_of(self.sector, self.crossing)
+        couplings = couplings.conjugate() if self._conjugated else couplings
+        return Chain(couplings.field, couplings.bonds(), self.sector.particles, self.dtype)
 
     @cached_property
     def _traits(self) -> Traits:
@@ -74,3 +74,12 @@ class Hamiltonian(Operator):
 
     def _name(self) -> str:
         return "strip.Hamiltonian"
+
+
+def _couplings_of(sector: Sector, crossing: complex) -> Couplings:
+    sites = sector.sites
+    if sector.particles in (0, sites):
+        return Couplings.chain(sites, True, {})
+    cosine, sine = cos_sin(crossing)
+    field = (-1j * sine, *(0.0,) * (sites - 2), 1j * sine)
+    return Couplings.chain(sites, True, {"hopping": 1.0, "delta": -cosine, "field": field})

@@ -1,21 +1,80 @@
-/* The chain's product against a sum over the bonds of each state. */
+/* The chain's product and entries against a sum over the bonds of each state. */
 #include "chain.h"
 #include "driver.h"
 
-static double complex expected_entry(state_list list, int sites, const dc_couplings *couplings,
-                                     const double *x, int width, size_t row)
+typedef struct {
+    int sites, count, lower[DC_MAX_BONDS], upper[DC_MAX_BONDS];
+    double complex hop[DC_MAX_BONDS], delta[DC_MAX_BONDS], field[64];
+    dc_couplings couplings;
+} model;
+
+static double complex random_number(int is_complex, double *parts)
+{
+    parts[0] = random_between(-3, 3);
+    parts[1] = is_complex ? random_between(-3, 3) : 0;
+    return number_at(parts, 0, 2);
+}
+
+/* Each kind of hop and of diagonal, with or without second bonds, and with some bonds left out. */
+static model *random_model(int sites, int low, int width)
+{
+    model *m = NEW(model, 1);
+    const int hops = random_between(0, width), is_complex = random_between(1, width) == 2;
+    const int reach = random_between(1, 2), is_ring = low > 1 && random_between(0, 2);
+    const int gaps = random_between(0, 1);
+    double first[2], second[2];
+    m->sites = m->couplings.sites = sites;
+    for (int lower = 0; lower < sites; lower++) {
+        m->field[lower] = random_number(is_complex, first);
+        dc_add_field(&m->couplings, lower, first);
+        for (int upper = lower + 1; upper < sites; upper++) {
+            const int length = upper - lower, is_seam = is_ring && sites - length <= reach;
+            if ((length > reach && !is_seam) || (gaps && !random_between(0, 3)))
+                continue;
+            const int has_phase = hops == DC_COMPLEX_HOPS || (is_seam && is_complex);
+            m->hop[m->count] = random_number(has_phase, first);
+            if (hops == DC_UNIT_HOPS && !is_seam) {
+                m->hop[m->count] = first[0] = -1;
+                first[1] = 0;
+            }
+            m->delta[m->count] = random_number(is_complex, second);
+            m->lower[m->count] = lower;
+            m->upper[m->count++] = upper;
+            dc_add_bond(&m->couplings, lower, upper, first, second);
+        }
+    }
+    return m;
+}
+
+static double complex expected_entry(state_list list, const model *m, const double *x, int width,
+                                     size_t row)
 {
     const uint64_t state = list.states[row];
-    const int first = (int)(state & 1), last = (int)(state >> (sites - 1));
-    const double complex own = number_at(x, row, width);
-    double complex sum = (first - last) * number_at(couplings->field, 0, width) * own;
-    for (int j = 0; j < sites - !couplings->ring; j++) {
-        const int k = (j + 1) % sites;
-        if ((state >> j & 1) == (state >> k & 1))
+    double complex sum = 0, diagonal = 0;
+    for (int j = 0; j < m->sites; j++)
+        diagonal += (double)(state >> j & 1) * m->field[j];
+    for (int b = 0; b < m->count; b++) {
+        const uint64_t lower = (uint64_t)1 << m->lower[b], upper = (uint64_t)1 << m->upper[b];
+        if (!(state & lower) == !(state & upper))
             continue;
-        const size_t column = position_of(list, state ^ (uint64_t)1 << j ^ (uint64_t)1 << k);
-        const double complex hop = k ? -1 : number_at(couplings->seam[last], 0, width);
-        sum += number_at(couplings->delta, 0, width) * own + hop * number_at(x, column, width);
+        const size_t column = position_of(list, state ^ lower ^ upper);
+        sum += (state & upper ? m->hop[b] : conj(m->hop[b])) * number_at(x, column, width);
+        diagonal += m->delta[b];
+    }
+    return sum + diagonal * number_at(x, row, width);
+}
+
+static double complex listed_entry(state_list list, const model *m, const double *x, int width,
+                                   size_t row)
+{
+    dc_entry entries[DC_MAX_BONDS + 1];
+    const int count = dc_chain_entries(&m->couplings, list.states[row], (int64_t)row, entries);
+    EXPECT(count == dc_chain_entries(&m->couplings, list.states[row], (int64_t)row, NULL));
+    double complex sum = 0;
+    for (int i = 0; i < count; i++) {
+        const double complex value = number_at(entries[i].value, 0, 2);
+        EXPECT(value != 0 && (!i || entries[i - 1].column < entries[i].column));
+        sum += value * number_at(x, (size_t)entries[i].column, width);
     }
     return sum;
 }
@@ -25,15 +84,12 @@ static void check_product(int avx2, int sites, int particles, int low, int width
     const state_list list = list_states(sites, particles);
     const size_t length = list.count * (size_t)width;
     const double beta = random_between(-1, 2);
-    double *n = random_integers(8), *x = random_integers(length);
+    double *x = random_integers(length);
     double *out = random_target(length, beta), *before = copy_of(out, length);
-    const dc_couplings couplings = {.delta = {n[0], n[1]},
-                                    .field = {n[2], n[3]},
-                                    .ring = random_between(0, 2) > 0,
-                                    .seam = {{n[4], n[5]}, {n[6], n[7]}}};
-    describe("a chain, avx2 %d: %d of %d sites, %d low, width %d, ring %d, beta %g", avx2,
-             particles, sites, low, width, couplings.ring, beta);
-    dc_chain *chain = dc_chain_new(sites, particles, low);
+    model *m = random_model(sites, low, width);
+    describe("a chain, avx2 %d: %d of %d sites, %d low, width %d, %d bonds, beta %g", avx2,
+             particles, sites, low, width, m->count, beta);
+    dc_chain *chain = dc_chain_new(&m->couplings, particles, low);
     EXPECT(chain);
     char *scratch = NEW(char, dc_chain_scratch_bytes(chain));
     const int dim = (int)list.count, cut = random_between(0, dim);
@@ -41,18 +97,19 @@ static void check_product(int avx2, int sites, int particles, int low, int width
     double complex overlap = 0;
     const dc_fusion fusion = {random_between(0, 1) ? 1 : -0.5, random_between(-2, 2), beta,
                               random_between(0, 2) ? sums : NULL};
-    dc_chain_product(avx2, chain, &couplings, &fusion, x, out, width, cut, dim, scratch);
-    dc_chain_product(avx2, chain, &couplings, &fusion, x, out, width, 0, cut, scratch);
+    dc_chain_product(avx2, chain, &fusion, x, out, width, cut, dim, scratch);
+    dc_chain_product(avx2, chain, &fusion, x, out, width, 0, cut, scratch);
     for (size_t row = 0; row < list.count; row++) {
         const double complex kept = beta != 0 ? beta * number_at(before, row, width) : 0;
-        const double complex added = expected_entry(list, sites, &couplings, x, width, row);
+        const double complex added = expected_entry(list, m, x, width, row);
+        EXPECT(listed_entry(list, m, x, width, row) == added);
         const double complex own = number_at(x, row, width);
         EXPECT(number_at(out, row, width) == kept + fusion.scale * (added - fusion.shift * own));
         overlap += conj(own) * number_at(out, row, width);
     }
     EXPECT(number_at(sums, 0, 2) == (fusion.overlap ? overlap : 0));
     dc_chain_free(chain);
-    RELEASE(list.states, n, x, out, before, scratch);
+    RELEASE(list.states, m, x, out, before, scratch);
 }
 
 void check_chain(int avx2)
@@ -77,5 +134,6 @@ void check_chain(int avx2)
         }
     }
     describe("a row that is too long for its indices");
-    EXPECT(!dc_chain_new(40, 20, 30));
+    static const dc_couplings none = {.sites = 40};
+    EXPECT(!dc_chain_new(&none, 20, 30));
 }
