@@ -1,11 +1,15 @@
-"""Entanglement across a cut of the chain, one particle-number block at a time."""
+"""The entanglement of a set of sites with the rest, one particle-number block at a time."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from itertools import islice, pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._kernels import basis as ranking
 from .._kernels import observables
 from .._model.sector import Sector
 from .._runtime import validate
@@ -18,6 +22,7 @@ from .._runtime.threads import run_chunks
 from .._runtime.validate import Array
 from ..algebra._blocks import checked_sector
 from ..algebra._monomials import as_columns
+from ..errors import InvalidTypeError, InvalidValueError
 from ._state import State
 
 _CHUNK = 2**18
@@ -31,12 +36,12 @@ _NEGLIGIBLE = 1e-16
 def entanglement_entropy(
     sector: Sector,
     vector: ArrayLike,
-    cut: int,
+    cut: int | Iterable[int],
     *,
     workers: int | None = None,
     progress: bool | None = None,
 ) -> float:
-    """The entropy -Tr ρ ln ρ of the sites 0 to ``cut - 1``.
+    """The entropy -Tr ρ ln ρ of a set of sites.
 
     Parameters
     ----------
@@ -45,7 +50,8 @@ def entanglement_entropy(
     vector
         ``sector.dim`` amplitudes, which need not be normalised.
     cut
-        The number of sites on the left, from 0 to N.
+        A number from 0 to N, for the sites 0 to ``cut - 1``; or any collection of sites. The
+        entanglement is that of the spins, which for a set with gaps is not the fermions'.
     workers
         The number of threads that gather the blocks. NumPy's BLAS, with its own, does the rest.
     progress
@@ -56,6 +62,9 @@ def entanglement_entropy(
     >>> from dimerc import Sector
     >>> round(entanglement_entropy(Sector(2, 1), [1, -1], 1) / math.log(2), 12)
     1.0
+    >>> singlets = [0, 1, -1, -1, 1, 0]  # On the sites 0 and 1, and on 2 and 3.
+    >>> round(entanglement_entropy(Sector(4, 2), singlets, [0, 2]) / math.log(2), 12)
+    2.0
     """
     blocks = _by_block(_leading_probabilities, sector, vector, cut, workers, progress)
     probabilities = np.concatenate(list(blocks.values()))
@@ -67,12 +76,12 @@ def entanglement_entropy(
 def entanglement_spectrum(
     sector: Sector,
     vector: ArrayLike,
-    cut: int,
+    cut: int | Iterable[int],
     *,
     workers: int | None = None,
     progress: bool | None = None,
 ) -> dict[int, NDArray[np.float64]]:
-    """The eigenvalues of the reduced density matrix ρ of the sites 0 to ``cut - 1``.
+    """The eigenvalues of the reduced density matrix ρ of a set of sites.
 
     They are squared singular values, so they keep their meaning down to about 1e-30, if the vector
     is that accurate. The arguments are those of `entanglement_entropy`.
@@ -80,8 +89,8 @@ def entanglement_spectrum(
     Returns
     -------
     dict
-        For each possible number k of particles on the left, the block's
-        min(C(cut, k), C(N - cut, d - k)) largest eigenvalues, descending; the others vanish.
+        For each possible number k of particles on those m sites, the block's
+        min(C(m, k), C(N - m, d - k)) largest eigenvalues, descending; the others vanish.
         Together they sum to 1.
 
     Examples
@@ -97,34 +106,57 @@ def _by_block(
     solve: Callable[[Array], Array],
     sector: Sector,
     vector: ArrayLike,
-    cut: int,
+    cut: int | Iterable[int],
     workers: int | None,
     progress: bool | None,
 ) -> dict[int, NDArray[np.float64]]:
-    """`solve` of the matrix of amplitudes [right state, left state], for each k on the left."""
+    """`solve` of the matrix of amplitudes [outer state, inner state], for each k inside."""
     sites, particles = checked_sector(sector).sites, sector.particles
-    cut = validate.integer("cut", cut, 0, sites)
+    inside = _checked_cut(cut, sites)
+    count = len(inside)
     shapes = {
-        k: (math.comb(sites - cut, particles - k), math.comb(cut, k))
-        for k in range(max(0, particles - (sites - cut)), min(cut, particles) + 1)
+        k: (math.comb(sites - count, particles - k), math.comb(count, k))
+        for k in range(max(0, particles - (sites - count)), min(count, particles) + 1)
     }
     probabilities = {}
     with Progress(progress, "entanglement", len(shapes), "block") as bar:
         state = State(sector, vector, workers)
-        if cut in (0, sites):
+        if count in (0, sites):
             return {k: np.ones(1) for k in shapes}
         # The block, and at worst a copy, a Gram matrix and LAPACK's copy of that.
         size = 4 * state.vector.itemsize * max(map(math.prod, shapes.values()))
         require_blas()
-        require_memory(size, f"the largest Schmidt block at cut = {cut}", "free other vectors")
+        require_memory(size, f"the largest Schmidt block of {count} sites", "free other vectors")
         for k, shape in shapes.items():
-            probabilities[k] = solve(_gather(state, cut, k, shape))
+            if inside[-1] == count - 1:
+                probabilities[k] = solve(_gather(state, count, k, shape))
+            else:
+                probabilities[k] = solve(_gather_scattered(state, inside, k, shape))
             bar.advance()
     return probabilities
 
 
+def _checked_cut(cut: Any, sites: int) -> list[int]:
+    """The sites inside, ascending."""
+    if not isinstance(cut, Iterable) or isinstance(cut, str) or getattr(cut, "ndim", 1) == 0:
+        return list(range(validate.integer("cut", cut, 0, sites)))
+    if isinstance(cut, Mapping | bytes):
+        raise InvalidTypeError(
+            f"cut must be a number or a list of sites, not {validate.brief(cut)}"
+        )
+    # One site more than there are must be a repeat, so an endless iterator ends here too.
+    listed = islice(cut, sites + 1)
+    inside = sorted(validate.integer("each site of cut", site, 0, sites - 1) for site in listed)
+    for site, following in pairwise(inside):
+        if site == following:
+            raise InvalidValueError(
+                f"cut names site {site} twice; list each site once, by its number and not by a mask"
+            )
+    return inside
+
+
 def _gather(state: State, cut: int, k: int, shape: tuple[int, int]) -> Array:
-    """One block of the normalised vector."""
+    """One block of the normalised vector, where the sites inside are the lowest."""
     block = np.empty(shape, state.vector.dtype)
     lines = as_columns(block.reshape(-1)).reshape(len(block), -1)
     sector, scale = state.sector, state.weight**-0.5
@@ -137,6 +169,37 @@ def _gather(state: State, cut: int, k: int, shape: tuple[int, int]) -> Array:
 
     run_chunks(fill, len(block), max(1, _CHUNK // shape[1]), state.workers)
     return block
+
+
+def _gather_scattered(state: State, inside: list[int], k: int, shape: tuple[int, int]) -> Array:
+    """The same for any sites. Each entry is ranked, a tile of the block at a time."""
+    block = np.empty(shape, state.vector.dtype)
+    sites, particles, scale = state.sector.sites, state.sector.particles, state.weight**-0.5
+    outside = sorted(set(range(sites)) - set(inside))
+    width = min(shape[1], _CHUNK)
+
+    def fill(first: int, inner: Array, start: int, stop: int) -> None:
+        words = (_states_on(outside, particles - k, start, stop)[:, None] | inner).reshape(-1)
+        indices = np.empty(len(words), np.int64)
+        ranking.rank_states(sites, particles, words, indices, 0, len(words))
+        tile = state.vector[indices].reshape(stop - start, -1)
+        np.multiply(tile, scale, out=block[start:stop, first : first + width])
+
+    for first in range(0, shape[1], width):
+        inner = _states_on(inside, k, first, min(first + width, shape[1]))
+        run_chunks(partial(fill, first, inner), len(block), _CHUNK // width, state.workers)
+    return block
+
+
+def _states_on(sites: list[int], particles: int, start: int, stop: int) -> Array:
+    """A range of the states whose particles are all on these sites."""
+    packed = np.empty(stop - start, np.uint64)
+    ranks = np.arange(start, stop, dtype=np.int64)
+    ranking.unrank_states(len(sites), particles, ranks, packed, 0, len(ranks))
+    words = np.zeros_like(packed)
+    for place, site in enumerate(sites):
+        words |= (packed & np.uint64(1 << place)) << np.uint64(site - place)
+    return words
 
 
 def _all_probabilities(block: Array) -> Array:
