@@ -13,6 +13,7 @@ from ..parsing import angle, number
 
 _DIMERS = ("horizontal", "vertical")
 _SPECTRAL = ("u", "crossing")
+_CHAIN = ("hopping", "field", "boundary", "second_hopping", "second_delta")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,7 +33,22 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--weights", type=number, nargs=4, metavar=("A", "B", "C1", "C2"), help="any face weights")
     add("--u", type=angle, help="the spectral parameter (default: half the crossing parameter)")
     add("--crossing", type=angle, metavar="λ", help="the crossing parameter (default: pi/2)")
-    add("--delta", type=number, metavar="Δ", help="the ring Hamiltonian's Δ = -cos λ (default: 0)")
+
+    each = "Each is one number, or a comma-separated list with one for each bond or site."
+    add = parser.add_argument_group("the couplings of --hamiltonian", each).add_argument
+    for name, symbol, meaning in (
+        ("delta", "Δ", "the cost of an unlike pair, -cos λ (default: 0)"),
+        ("hopping", "T", "minus the amplitude of a hop up the chain (default: 1)"),
+        ("field", "H", "the cost of a particle (default: 0)"),
+        ("second-delta", "Δ", "as --delta, for second neighbours (default: 0)"),
+        ("second-hopping", "T", "as --hopping, for second neighbours (default: 0)"),
+    ):
+        add(f"--{name}", type=_coupling, metavar=symbol, help=meaning)
+    add("--boundary", choices=("periodic", "open"), help="a ring or a chain (default: periodic)")
+
+
+def _coupling(text: str) -> Any:
+    return tuple(map(number, text.split(","))) if "," in text else number(text)
 
 
 def given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -53,8 +69,15 @@ def sector_of(args: Namespace) -> Sector:
         refuse(args, ("weights", "u", *_DIMERS), "sets a transfer matrix, not --hamiltonian")
     else:
         refuse(args, ["delta"], "needs --hamiltonian; a transfer matrix takes --crossing")
+        refuse(args, _CHAIN, "needs --hamiltonian")
     if args.strip:
-        refuse(args, ("weights", "delta", *_DIMERS), "is for the ring; --strip takes --crossing")
+        rings = ("weights", "delta", *_DIMERS, *_CHAIN)
+        refuse(args, rings, "is for the ring; --strip takes --crossing")
+    if args.exact:
+        lists = ["delta"] if isinstance(args.delta, tuple) else []
+        refuse(
+            args, (*lists, *_CHAIN), "is beyond the uniform ring's closed form; leave out --exact"
+        )
     for first, others in [
         (["weights"], (*_DIMERS, *_SPECTRAL)),
         (_DIMERS, _SPECTRAL),
@@ -93,5 +116,5 @@ def operator_of(args: Namespace, sector: Sector) -> Operator:
             return strip.Hamiltonian(sector, crossing, workers=args.workers)
         return strip.TransferMatrix(sector, u, crossing, workers=args.workers)
     if args.hamiltonian:
-        return Hamiltonian(sector, delta_of(args), workers=args.workers)
+        return Hamiltonian(sector, delta_of(args), **given(args, _CHAIN), workers=args.workers)
     return TransferMatrix(sector, weights_of(args), workers=args.workers)
