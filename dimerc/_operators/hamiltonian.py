@@ -161,7 +161,7 @@ class Hamiltonian(Operator):
     @cached_property
     def _engine(self) -> Engine:
         if self.sector._is_block:
-            return BlockHops(self.sector._group, self.delta, self._is_conjugate)
+            return BlockHops(self.sector._group, self._couplings, self._is_conjugate)
         return Chain(self._couplings.field, self._bonds, self.sector.particles, self.dtype)
 
     @cached_property

@@ -1,13 +1,14 @@
 """The flat form to which every operator of the algebra is lowered: a sum of monomials."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._kernels import fermions
+from .._model.block_basis import as_columns
 from .._model.sector import Sector
 from .._operators.balancing import balanced_entries, balancing_logs, state_logs
 from .._operators.contract import Balanced, Csr, Engine, Traits
@@ -15,7 +16,7 @@ from .._operators.csr import assemble
 from .._runtime import validate
 from .._runtime.threads import run_chunks
 from .._runtime.validate import Array
-from ._blocks import AlgebraOperator
+from ._blocks import AlgebraOperator, RowWise
 
 
 class Monomial(NamedTuple):
@@ -64,11 +65,6 @@ def compile_monomials(monomials: list[Monomial], target: Sector) -> fermions.Mon
 def chunk_length(monomials: int) -> int:
     """The states in a chunk of work that takes some milliseconds."""
     return max(2**10, 2**21 // (monomials + 3))
-
-
-def as_columns(vector: Array) -> Array:
-    """A contiguous vector as the kernels see it: one real column, or two if it is complex."""
-    return vector.view(np.float64).reshape(len(vector), vector.itemsize // 8)
 
 
 class MonomialSum(AlgebraOperator):
@@ -127,7 +123,7 @@ class MonomialSum(AlgebraOperator):
         return Balanced(other, gauge, largest)
 
 
-class _Terms(Engine):
+class _Terms(RowWise):
     def __init__(
         self,
         terms: list[tuple[Monomial, complex]],
@@ -145,6 +141,17 @@ class _Terms(Engine):
     def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
         apply = partial(self._kernel.apply, self._amplitudes, as_columns(x), as_columns(out), beta)
         run_chunks(apply, len(out), chunk_length(len(self._monomials)), workers)
+
+    def entries(self, states: Array) -> Iterator[tuple[Array, Array, Any]]:
+        values: Array = self._amplitudes.view(np.complex128)[:, 0]
+        values = values if self._dtype == validate.COMPLEX else values.real
+        for monomial, value in zip(self._monomials, values, strict=True):
+            mask, pattern, flip, string = map(np.uint64, monomial)
+            rows = np.flatnonzero(states & mask == pattern)
+            parities = states[rows] & string
+            for shift in (32, 16, 8, 4, 2, 1) if string else ():
+                parities ^= parities >> np.uint64(shift)
+            yield rows, states[rows] ^ flip, np.where(parities & np.uint64(1), -value, value)
 
     def most_entries(self) -> int:
         diagonal = sum(term.entries(self._target) for term in self._monomials if not term.flip)
