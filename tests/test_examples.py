@@ -64,3 +64,19 @@ def test_disordered_strip(example):
     # ln Z is convex in the logarithms of the weights, so disorder lowers f. It cannot pass the
     # annealed value, which has h = v = exp(disorder²/2).
     assert free_energy[0] - 0.5 < free_energy[-1] < free_energy[0] - 5 * error[-1]
+
+
+def test_melting_wall(example, picture):
+    lines = example("melting_wall", "--sites", 14, "--output", picture)
+    _, crossed, exact, error = np.array(lines[1:], float).T
+    assert crossed == pytest.approx(exact, abs=2e-3)
+    assert crossed[-1] > 0.9
+    # The chain's ends show only once the front nears them.
+    assert error[0] < 1e-8 < error[-1] < 1e-2
+
+
+def test_level_statistics(example, picture):
+    options = ("--sites", 10, "--samples", 20, "--fields", 1.5, 12, "--output", picture)
+    _, ratios, errors = np.array(example("level_statistics", *options)[1:], float).T
+    assert ratios == pytest.approx([0.53, 0.39], abs=0.04)
+    assert errors.max() < 0.02

@@ -44,7 +44,7 @@ class Exponent(NamedTuple):
         if not (error := self.rounding * size / 2) <= max(self.tol, FINEST):
             remedy = f"raise tol to {2 * error:.0e}, or " if error < 0.1 else ""
             raise InvalidValueError(
-                f"the time multiplied by the operator's norm is {size:.2g}, so rounding would leave "
+                f"|time| times the operator's norm is {size:.2g}, so rounding would leave "
                 f"an error near {error:.0e}, above tol = {self.tol:g}; {remedy}use a shorter time"
             )
 
@@ -77,7 +77,7 @@ def spectral_interval(product: Product, algebra: VectorAlgebra) -> Interval:
 
 
 class Chebyshev:
-    """Steps in three vectors. While `vector` is real the recurrence is, and only the sum is complex.
+    """Steps in three vectors. For a real `vector` the recurrence is real, whatever the sum is.
 
     A step's error is measured against what is left of the vector. Later steps cannot raise that
     ratio, since they favour the same end of the spectrum.

@@ -99,21 +99,6 @@ class Couplings:
                 sums[pair] = earlier[0] + hop, earlier[1] + delta
         return [Bond(*pair, *terms) for pair, terms in sums.items() if any(terms)]
 
-    @property
-    def has_positive_ground_state(self) -> bool:
-        """Whether Perron-Frobenius holds, without a twist: no hop is positive, and they connect.
-
-        Particles that hop on a connected graph can reach any arrangement.
-        """
-        hops = [bond for bond in self.bonds() if bond.hop]
-        if not self.is_real or any(bond.hop.real > 0 for bond in hops):
-            return False
-        parts = [{site} for site in range(self.sites)]
-        for lower, upper, _, _ in hops:
-            joined = parts[lower] | parts[upper]
-            parts = [joined if site in joined else part for site, part in enumerate(parts)]
-        return len(parts[0]) == self.sites
-
     def require_symmetries(self, sector: Sector) -> None:
         """Refuse a block whose symmetry they break."""
         # At half filling a uniform field is a constant, which the flip keeps.
@@ -131,7 +116,8 @@ class Couplings:
                     if value != first:
                         raise InvalidValueError(
                             f"{symmetry} is conserved only if {name} is the same all round the "
-                            f"ring, and {name}[{site}] = {value} where {name}[0] = {first}; {remedy}"
+                            f"ring, and {name}[{site}] = {value} where {name}[0] = {first}; "
+                            f"{remedy}"
                         )
             for name in real:
                 for value in getattr(self, name):

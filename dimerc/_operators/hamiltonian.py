@@ -5,8 +5,6 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
-import numpy as np
-
 from .._model.couplings import NAMES, Bond, Coupling, Couplings, checked_coupling
 from .._model.sector import Sector
 from .._runtime import validate
@@ -167,7 +165,11 @@ class Hamiltonian(Operator):
     @cached_property
     def _traits(self) -> Traits:
         couplings = self._couplings
-        is_positive = self.sector._has_uniform_vector and couplings.has_positive_ground_state
+        # Any connected chain of negative hops has a positive ground state. But a weak bond or a
+        # rival order can bring another level within a residual of it, and the uniform vector may
+        # overlap that one far better. So only the plain XXZ ring, at any scale, starts from it.
+        is_xxz = couplings.is_uniform and couplings.is_real and not couplings.has_second
+        is_positive = is_xxz and self.hopping > 0 and self.sector._has_uniform_vector
         return Traits(
             "lowest",
             hermitian=True,
@@ -184,8 +186,8 @@ class Hamiltonian(Operator):
 def _require_open(sector: Sector) -> None:
     if sector.twist:
         raise InvalidValueError(
-            f"an open chain has no seam to carry twist = {sector.twist}; leave the twist out of the "
-            "sector, or use boundary='periodic'"
+            f"an open chain has no seam to carry twist = {sector.twist}; leave the twist out of "
+            "the sector, or use boundary='periodic'"
         )
     if sector.momentum is not None:
         raise InvalidValueError(

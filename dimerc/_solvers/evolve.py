@@ -145,12 +145,11 @@ class _Evolution:
         operator, engine, space = self._operator, self._engine, self._operator._space
         each = int(space.maximum(space.local_size)) * self._dtype.itemsize
         fixed = int(space.maximum(engine.workspace_bytes(self._dtype))) + results * each
-        stored = int(space.maximum(engine.stored_bytes()))
         fewest, most = (min(size, space.size) + 2 for size in _CAPACITIES)
         if operator._traits.hermitian:
             fewest = most = Chebyshev.VECTORS
         room = ALWAYS_FITS
-        if fixed + stored + most * each > room:
+        if space.anywhere(fixed + engine.stored_bytes(sys.maxsize) + most * each > room):
             room = max(room, int(space.minimum(space.available_memory())))
         if (needed := fixed + fewest * each) > room:
             raise InsufficientMemoryError(
@@ -158,10 +157,10 @@ class _Evolution:
                 "fewer sites or columns, a symmetry block, or more ranks"
             )
         # Some is left for the rest of the process.
-        spare = 0.9 * (room - needed)
-        if 0 < stored <= spare:
-            self._engine, spare = engine.stored(operator.workers), spare - stored
-        return min(most, fewest + int(spare // each)) - 2
+        spare = (room - needed) * 9 // 10
+        if stored := engine.stored_bytes(spare):
+            self._engine = engine.stored(operator.workers, stored)
+        return min(most, fewest + (spare - stored) // each) - 2
 
     def evolved(self, source: Array, time: complex, tol: float) -> Array:
         space = self._algebra.space

@@ -11,10 +11,12 @@ from functools import partial
 from pathlib import Path
 from unittest import mock
 
+import chain_oracle
 import numpy as np
 import oracle
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import expm
 
 import dimerc as dc
 from dimerc import errors, mpi
@@ -136,6 +138,39 @@ def sizes_across_windows_and_words(world):
         sector, kind = dc.Sector(sites, particles), (float, complex)[sites % 2]
         compare(dc.TransferMatrix(sector, SKEW), kind, beta=-0.5 * (particles % 2))
         compare(dc.Hamiltonian(sector, -0.8), kind, beta=-0.5 * (particles % 2))
+
+
+@check
+def chains_with_any_couplings(world):
+    for seed, size in enumerate([(3, 1), (4, 2), (5, 2), (13, 6), (16, 9), (33, 3), (64, 62)] * 2):
+        sector, couplings = chain_oracle.random_model(*size, seed)
+        compare(dc.Hamiltonian(sector, **couplings), beta=seed % 3)
+    # Majumdar and Ghosh's two coverings by singlets.
+    ring = dc.Hamiltonian(dc.Sector(12), -1, hopping=-1, second_hopping=-0.5, second_delta=-0.5)
+    assert_allclose(dc.eigensolve(mpi.distribute(ring), 2).values, [-18, -18])
+    if world.size > 1:
+        with pytest.raises(errors.InvalidValueError, match="field differs"):
+            mpi.distribute(dc.Hamiltonian(dc.Sector(4), field=[1, 2, 3, 4 + world.rank]))
+
+
+@check
+def time_evolution(world):
+    """Only one rank holds the imaginary part, and on two sites some hold nothing."""
+    for serial, duration in [
+        (dc.Hamiltonian(dc.Sector(9), -1, field=range(9), second_hopping=0.3), 2 - 1j),
+        (dc.Hamiltonian(dc.Sector(2), 0.5), 3),
+        (dc.TransferMatrix(dc.Sector(8), SKEW), 0.02),
+    ]:
+        split, x = mpi.distribute(serial), noise(serial.shape[0], float) + 0j
+        x[0] += 1j
+        expected, piece = expm(-1j * duration * serial.toarray()) @ x, x[split.indices]
+        found = dc.evolve(split, piece if piece.imag.any() else piece.real, duration)
+        oracle.assert_close(split.gather(found, root=None), expected, 1e-10)
+    with pytest.raises(errors.InvalidValueError, match="NaN"):
+        dc.evolve(split, piece * (np.nan if world.rank == 0 else 1), 1)
+    if world.size > 1:
+        with pytest.raises(errors.InvalidValueError, match="time differs"):
+            dc.evolve(split, piece, world.rank)
 
 
 @check

@@ -8,10 +8,11 @@ from pathlib import Path
 from queue import SimpleQueue
 from unittest import mock
 
+import chain_oracle
 import numpy as np
 import oracle
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dimerc as dc
@@ -48,16 +49,18 @@ def test_states_below():
         )
 
 
-@pytest.mark.parametrize("size", [(2, 1), (11, 5), (12, 1), (13, 6), (17, 9), (64, 3), (64, 62)])
-def test_the_states_that_cross_the_seam(size):
+@pytest.mark.parametrize("size", [(4, 2), (11, 5), (12, 1), (13, 6), (17, 9), (64, 3), (64, 62)])
+@pytest.mark.parametrize("site", [0, 1])
+def test_the_states_that_cross_the_seam(size, site):
     words = dc.Sector(*size).states()
-    first_bits, last_bits = words & np.uint64(1), words >> np.uint64(size[0] - 1)
+    first_bits = words >> np.uint64(site) & np.uint64(1)
+    last_bits = words >> np.uint64(size[0] - 1)
     for last_bit in (0, 1):
         (expected,) = np.nonzero((last_bits == last_bit) & (first_bits != last_bit))
         skipped = len(expected) // 3
         found = np.empty(len(expected) - skipped, np.int64)
         for start, stop in pairwise([0, len(found) // 2, len(found)]):
-            pieces.locate_seam(*size, last_bit, skipped, 5, found, start, stop)
+            pieces.locate_seam(*size, site, last_bit, skipped, 5, found, start, stop)
         np.testing.assert_array_equal(found, expected[skipped:] - 5)
 
 
@@ -97,8 +100,21 @@ def test_products_on_many_ranks(size, ranks, is_hamiltonian, buffer):
     sector = dc.Sector(*size, twist=0.9 * (ranks % 2))
     weights = [dc.Weights(*row) for row in oracle.random_vector(ranks, (size[0], 4))]
     serial = dc.Hamiltonian(sector, 0.7) if is_hamiltonian else dc.TransferMatrix(sector, weights)
-    x, out = (oracle.random_vector(seed, sector.dim).astype(serial.dtype) for seed in (1, 2))
-    expected, layout = serial @ x - 2 * out, layout_of(*size, ranks)
+    compare_on_threads(serial, ranks, buffer)
+
+
+@settings(max_examples=120)
+@given(sizes(14, 3), st.integers(2, 24), st.integers(0, 999), st.sampled_from([50, 2**16]))
+def test_any_couplings_on_many_ranks(size, ranks, seed, buffer):
+    sector, couplings = chain_oracle.random_model(*size, seed)
+    serial = dc.Hamiltonian(sector, **couplings)
+    compare_on_threads(serial.T if seed % 2 else serial, ranks, buffer)
+
+
+def compare_on_threads(serial, ranks, buffer):
+    sector, kind = serial.sector, complex if serial.dtype == complex or ranks % 3 == 0 else float
+    x, out = (oracle.random_vector(seed, sector.dim, kind) for seed in (1, 2))
+    expected, layout = serial @ x - 2 * out, layout_of(sector.sites, sector.particles, ranks)
     queues = {pair: SimpleQueue() for pair in product(range(ranks), repeat=2)}
 
     def multiply(rank):
