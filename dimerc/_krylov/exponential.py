@@ -139,6 +139,7 @@ def _series(argument: complex, cutoff: float) -> Array:
 
     size = abs(argument)
     orders = np.arange(int(size + 16 * size ** (1 / 3)) + 32)
+    series: Array
     if not argument.imag:
         series = ive(orders, argument.real)
     elif not argument.real:
@@ -147,7 +148,7 @@ def _series(argument: complex, cutoff: float) -> Array:
         series = ive(orders, argument)
     series[1:] *= 2
     count = np.count_nonzero(np.cumsum(np.abs(series[::-1])) > cutoff)
-    return np.asarray(series[: max(count + count % 2, 2)])
+    return series[: max(count + count % 2, 2)]
 
 
 class Arnoldi:

@@ -1,6 +1,6 @@
 """The couplings of a spin chain: one record, which every form of a Hamiltonian reads whole."""
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Set, Sized
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -145,9 +145,10 @@ def checked_coupling(name: str, value: Any, sites: int, is_open: bool) -> Coupli
     # An endless iterator must not be read to its end.
     values = list(islice(value, count + 1))
     if len(values) != count:
-        found = len(value) if hasattr(value, "__len__") else len(values)
-        more = " or more" * (len(values) > count and not hasattr(value, "__len__"))
-        raise InvalidValueError(f"{wanted}; it has {found}{more}")
+        seen = f"{len(values)}{' or more' * (len(values) > count)}"
+        raise InvalidValueError(
+            f"{wanted}; it has {len(value) if isinstance(value, Sized) else seen}"
+        )
     numbers = tuple(_checked_number(name, f"{name}[{j}]", item) for j, item in enumerate(values))
     return numbers if len(set(numbers)) > 1 else numbers[0] if numbers else 0.0
 

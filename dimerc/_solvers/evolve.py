@@ -158,7 +158,7 @@ class _Evolution:
             )
         # Some is left for the rest of the process.
         spare = (room - needed) * 9 // 10
-        if stored := engine.stored_bytes(spare):
+        if stored := int(space.maximum(engine.stored_bytes(spare))):
             self._engine = engine.stored(operator.workers, stored)
         return min(most, fewest + (spare - stored) // each) - 2
 
@@ -166,7 +166,7 @@ class _Evolution:
         space = self._algebra.space
         if space.anywhere(not np.isfinite(source).all()):
             raise InvalidValueError("vector holds NaN or infinity; pass a finite one")
-        if not (time and space.anywhere(source.any())):
+        if not (time and space.anywhere(bool(source.any()))):
             self._finished += 1
             return np.array(source, self._dtype)
         self._unit, interval = _scales.get(self._operator) or self._measure()
@@ -259,7 +259,8 @@ class _Evolution:
         """A copy of length 1, real if that saves work, and the logarithm of the length."""
         space = self._algebra.space
         is_real = self._operator._traits.hermitian and self._operator.dtype == REAL
-        is_real = is_real and not space.anywhere(source.dtype.kind == "c" and source.imag.any())
+        is_complex = source.dtype.kind == "c" and bool(source.imag.any())
+        is_real = is_real and not space.anywhere(is_complex)
         algebra = self._algebra.of(REAL if is_real else self._dtype)
         vector = algebra.new()
         vector[:] = source.real if is_real else source

@@ -176,8 +176,9 @@ class SplitChain:
             x.itemsize // 8,
         )
         for link, run, hopped in zip(links, runs, partners, strict=True):
+            delta, hop = bond.delta.real, _hop_onto(link, bond)
             arguments = (x[run].view(REAL), width, hopped.view(REAL), out[run].view(REAL))
-            kernel = partial(pieces.add_bond, *_terms(bond, link), *arguments)
+            kernel = partial(pieces.add_bond, delta, hop.real, hop.imag, *arguments)
             run_chunks(kernel, link.length, _CHUNK // width, workers)
 
     def _add_seam(
@@ -203,15 +204,15 @@ class SplitChain:
                 run_chunks(kernel, link.length, _CHUNK, workers)
         partners = self._swap(channel, links, entries, work)
         for link, positions, hopped in zip(links, places, partners, strict=True):
+            delta, hop = bond.delta.real, _hop_onto(link, bond)
             arguments = (source, width, positions, hopped.view(REAL), out.view(REAL))
-            kernel = partial(pieces.add_seam, *_terms(bond, link), *arguments)
+            kernel = partial(pieces.add_seam, delta, hop.real, hop.imag, *arguments)
             run_chunks(kernel, link.length, _CHUNK, workers)
 
 
-def _terms(bond: Bond, link: _Link) -> tuple[float, float, float]:
-    """Delta, and the parts of the hop onto a link's states. The later ones have the upper site."""
-    hop = bond.hop if link.start > link.partner else bond.hop.conjugate()
-    return bond.delta.real, hop.real, hop.imag
+def _hop_onto(link: _Link, bond: Bond) -> complex:
+    """Of two linked states, the later has its particle on the upper site."""
+    return bond.hop if link.start > link.partner else bond.hop.conjugate()
 
 
 def _links(

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._kernels import basis as ranking
 from .._kernels import observables
+from .._model.block_basis import as_columns
 from .._model.sector import Sector
 from .._runtime import validate
 from .._runtime.detached import detached
@@ -21,7 +22,6 @@ from .._runtime.progress import Progress
 from .._runtime.threads import run_chunks
 from .._runtime.validate import Array
 from ..algebra._blocks import checked_sector
-from ..algebra._monomials import as_columns
 from ..errors import InvalidTypeError, InvalidValueError
 from ._state import State
 
@@ -179,7 +179,8 @@ def _gather_scattered(state: State, inside: list[int], k: int, shape: tuple[int,
     width = min(shape[1], _CHUNK)
 
     def fill(first: int, inner: Array, start: int, stop: int) -> None:
-        words = (_states_on(outside, particles - k, start, stop)[:, None] | inner).reshape(-1)
+        outer = _states_on(outside, particles - k, start, stop)
+        words = np.bitwise_or.outer(outer, inner).reshape(-1)
         indices = np.empty(len(words), np.int64)
         ranking.rank_states(sites, particles, words, indices, 0, len(words))
         tile = state.vector[indices].reshape(stop - start, -1)

@@ -159,6 +159,8 @@ def time_evolution(world):
     for serial, duration in [
         (dc.Hamiltonian(dc.Sector(9), -1, field=range(9), second_hopping=0.3), 2 - 1j),
         (dc.Hamiltonian(dc.Sector(2), 0.5), 3),
+        (dc.Hamiltonian(dc.Sector(12, momentum=1), -1, second_hopping=0.3j), 1),
+        (dc.Hamiltonian(dc.Sector(10, flip=-1), range(9), boundary="open"), 1),
         (dc.TransferMatrix(dc.Sector(8), SKEW), 0.02),
     ]:
         split, x = mpi.distribute(serial), noise(serial.shape[0], float) + 0j
