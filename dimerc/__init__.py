@@ -12,6 +12,7 @@ from ._operators.block_diagonal import block_diagonal
 from ._operators.hamiltonian import Hamiltonian
 from ._operators.transfer import TransferMatrix
 from ._solvers import Eigenpairs, MemoryEstimate, Spectrum, eigensolve, estimate_memory, spectrum
+from ._solvers.evolve import evolve
 from .errors import DimercError
 
 __version__ = "0.1.0"
@@ -30,6 +31,7 @@ __all__ = [
     "blocks",
     "eigensolve",
     "estimate_memory",
+    "evolve",
     "sectors",
     "spectrum",
 ]

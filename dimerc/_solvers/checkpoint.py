@@ -164,7 +164,9 @@ class Checkpoint:
         """The first thing in which the file's solve differs from this one."""
         ours, theirs = json.loads(json.dumps(self._identity)), archive.header
         request = {"left": False, **theirs["request"], "route": _route(theirs)}
-        groups = [(theirs["parameters"], ours["parameters"]), (request, ours["request"])]
+        # A coupling that has its default value is not listed.
+        parameters = dict.fromkeys(theirs["parameters"], "the default") | ours["parameters"]
+        groups = [(theirs["parameters"], parameters), (request, ours["request"])]
         groups.append((theirs, {name: ours[name] for name in ("ranks", "rank", "offset")}))
         for stored, expected in groups:
             if difference := _first_difference(stored, expected):

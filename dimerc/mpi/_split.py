@@ -64,7 +64,7 @@ def part_of(operator: RingOperator, layout: Layout, rank: int) -> Part:
         return Unsplit(operator)
     if isinstance(operator, TransferMatrix):
         return SplitRing(operator._ring, layout, rank)
-    return SplitChain(operator.delta, operator._seam, layout, rank)
+    return SplitChain(operator, layout, rank)
 
 
 def workspace_bytes(operator: RingOperator, part: Part, dtype: np.dtype[Any]) -> int:

@@ -40,6 +40,9 @@ ON_SECTORS = {
     "T transposed": lambda s, **k: dc.TransferMatrix(s, UNEVEN, **k).T,
     "H": lambda s, **k: dc.Hamiltonian(s, 0.3, **k),
     "H twisted": lambda s, **k: dc.Hamiltonian(_with(s, twist=0.4), 0.3, **k),
+    "H by bond": lambda s, **k: dc.Hamiltonian(
+        s, 0.3, field=_matrix(s.sites)[1], second_hopping=0.2j, boundary="open", **k
+    ),
     "T in a block": lambda s, **k: dc.TransferMatrix(_with(s, momentum=0), UNEVEN, **k),
     "H in a block": lambda s, **k: dc.Hamiltonian(_with(s, momentum=0, reflection=1), 0.3, **k),
     "H in a complex block": lambda s, **k: dc.Hamiltonian(_with(s, momentum=1), 0.3, **k).T,
@@ -94,6 +97,7 @@ CALLS = {
     "spectrum": lambda n: dc.spectrum(dc.Hamiltonian(dc.Sector(n(10))), n(3)),
     "eigensolve T": lambda n: dc.eigensolve(dc.TransferMatrix(dc.Sector(10), COMPLEX), n(2)),
     "eigensolve strip": lambda n: dc.eigensolve(strip.Hamiltonian(dc.Sector(8)), n(2)),
+    "evolve": lambda n: dc.evolve(dc.Hamiltonian(s := dc.Sector(8), field=n(2)), _ramp(s), n(3)),
     "estimate_memory": lambda n: (
         dc.estimate_memory(dc.Hamiltonian(dc.Sector(20)), n(100), max_memory="1GB").total
     ),

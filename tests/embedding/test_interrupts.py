@@ -100,6 +100,7 @@ LONG = {
     "shuffling": lambda: dc.configurations.sample_aztec(5000),
     "region": lambda: dc.count.region(np.ones((400, 400))),
     "far dimers": lambda: dc.correlations.plane().covariances(100, range(10**6 - 100, 10**6)),
+    "evolution": lambda: dc.evolve(dc.Hamiltonian(dc.Sector(20)), np.ones(184756), 1e4),
     "block basis": lambda: dc.Sector(32, momentum=0).states(),
 }
 
