@@ -4,29 +4,10 @@ Mode k, for k = 1..N-1, has energy -2 cos(kπ/N), and mode 0 has none. Modes k a
 of opposite energies. For even N, modes 0 and N/2 form the one-particle Jordan cell.
 """
 
-from typing import Any
-
 import numpy as np
 
-from .._model.sector import Sector
-from .._runtime import validate
+from .._model.strip_sector import open_sector as open_sector
 from .._runtime.validate import Array
-from ..errors import InvalidValueError
-
-
-def open_sector(sector: Any) -> Sector:
-    """A user's sector, if it makes sense on a chain with ends."""
-    checked = validate.instance("sector", sector, Sector)
-    if checked.twist:
-        reason = "has no seam to twist"
-    elif checked.momentum is not None:
-        reason = "is not translation invariant, so it has no momentum"
-    elif checked._is_block:
-        reason = "has unlike ends, which both reflection and flip exchange"
-    else:
-        return checked
-    plain = Sector(checked.sites, checked.particles)
-    raise InvalidValueError(f"the strip {reason}; use {plain}, not {checked}")
 
 
 def cosines(sites: int) -> Array:
