@@ -33,7 +33,7 @@ def bulk_energy(delta: float) -> float:
         return -2 * math.log(2)
     sine = math.sqrt(abs(1 - delta)) * math.sqrt(abs(1 + delta))
     if delta > -1:
-        x, weights = quadrature(crossing := math.acos(-delta))
+        x, weights = _quadrature(crossing := math.acos(-delta))
         return -2 * sine * float((weights * _kernel(x, delta) * np.exp(-2 * crossing * x)).sum())
     exponents = -2 * math.acosh(-delta) * _ORDERS
     return -sine * (1 - 4 * _alternating(np.exp(exponents) / np.expm1(exponents)))
@@ -62,6 +62,16 @@ def bulk_free_energy(weights: Weights) -> float:
     return -math.log(scale) - math.log(a) - _log_growth(a, b, c)
 
 
+@ignoring_underflow
+def surface_energy(crossing: float) -> float:
+    """What the two ends of the strip add to its ground energy, for 0 ≤ λ < π."""
+    if crossing < 1e-17:
+        return math.pi / 2 - math.log(2)
+    x, weights = _quadrature(crossing)
+    integrand = 1 - np.tanh(crossing * x) / np.tanh(math.pi / 2 * x)
+    return math.sin(crossing) * (math.pi / (2 * crossing) - float((weights * integrand).sum()))
+
+
 def _log_growth(a: float, b: float, c: float) -> float:
     """ln(κ/a), for a ≥ b and Δ < 1."""
     delta = ((a - c) * (a + c) + b * b) / (2 * a * b)
@@ -70,7 +80,7 @@ def _log_growth(a: float, b: float, c: float) -> float:
     sine = math.sqrt(abs(1 - delta)) * math.sqrt(abs(1 + delta))
     if delta > -1:
         u, crossing = math.atan2(b * sine, a - delta * b), math.acos(-delta)
-        x, weights = quadrature(crossing)
+        x, weights = _quadrature(crossing)
         growth = -np.expm1(-4 * u * x) / (2 * x) * np.exp(2 * (u - crossing) * x)
         return float((weights * _kernel(x, delta) * growth).sum())
     if delta == -1:
@@ -96,7 +106,7 @@ def _checked_weights(weights: Weights) -> tuple[float, float, float]:
     return max(a.real, b.real), min(a.real, b.real), c
 
 
-def quadrature(crossing: float) -> tuple[Array, Array]:
+def _quadrature(crossing: float) -> tuple[Array, Array]:
     """Nodes and weights on (0, ∞), for smooth integrands that fall off as exp(-λx) or faster."""
     x = np.exp(_STEP * np.arange(-210, math.log(45 / crossing) / _STEP))
     return x, _STEP * x

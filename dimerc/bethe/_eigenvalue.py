@@ -124,7 +124,7 @@ def _quotient(terms: _Terms, complements: Array, degree: int, a: complex, b: com
 
 
 def _near_pole(terms: _Terms, complement: complex, at: _Point) -> complex | None:
-    """ln[(1 + second/first)/(1 - tw)], from second/first = -1 at t = 1/w; None if nothing cancels."""
+    """ln[(1 + second/first)/(1 - tw)], from second/first = -1 at t = 1/w, if the terms cancel."""
     pole = _Point(1, 1 - complement.conjugate(), complement.conjugate())
     step = pole.difference - at.difference
     step = step if abs(step) > _TOUCHING else _TOUCHING

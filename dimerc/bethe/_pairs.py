@@ -2,7 +2,7 @@
 
 The line is halved into boxes again and again. Two boxes meet as soon as the kernel is smooth
 between them, through its values at their Chebyshev nodes. The few pairs that are left at the end
-are summed directly. Only boxes that hold a root exist, so far outliers and narrow kernels are cheap.
+are summed directly. Only boxes that hold a root exist, so outliers and narrow kernels are cheap.
 """
 
 import math
@@ -139,7 +139,7 @@ def _first_children(boxes: _Boxes) -> Array:
 
 def _by_half(boxes: _Boxes, rows: Array, matrices: Array) -> Array:
     """Each box's row times the matrix of the half of its parent that it is."""
-    return np.where(boxes.places[:, None] & 1, rows @ matrices[1], rows @ matrices[0])
+    return np.asarray(np.where(boxes.places[:, None] & 1, rows @ matrices[1], rows @ matrices[0]))
 
 
 @cache

@@ -291,4 +291,4 @@ def _checked_weights(weights: Any, delta: float) -> tuple[complex, complex]:
             f"{weights} has Δ = {found}, and the state has Δ = {delta}; make the state at "
             "weights.delta, or use weights with c1 c2 = a² + b² - 2Δab"
         )
-    return floats[:2]
+    return floats[0], floats[1]

@@ -127,7 +127,7 @@ def _start(phases: Phases, sites: int, is_strip: bool, targets: Array) -> Array:
 
 
 def _capped(roots: Array, step: Array) -> Array:
-    """The step, shortened so that no root leaves the range in which its phases are nearly linear."""
+    """The step, shortened so that the phases of every root stay nearly linear along it."""
     return step / max(1.0, float(np.max(np.abs(step) / np.maximum(0.5, np.abs(roots) / 2))))
 
 

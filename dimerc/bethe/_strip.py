@@ -34,6 +34,8 @@ class StripState:
         The k_j = θ_1(x_j).
     energy
         The Hamiltonian's eigenvalue Σ (2Δ - 2 cos k_j).
+    defective
+        Whether the level is a Jordan cell.
     """
 
     sector: Sector
@@ -42,6 +44,7 @@ class StripState:
     roots: NDArray[np.float64]
     wavenumbers: NDArray[np.float64]
     energy: float
+    defective: bool
 
     @property
     def momentum(self) -> None:
@@ -111,12 +114,19 @@ def strip_ground(
             f"the energy overflows float64 at crossing = {crossing}; use a smaller imaginary part"
         )
     delta = 0.0 - cosine.real
-    count = min(sector.particles, sites - sector.particles)
-    # The m-th root is finite if (N - 2m + 2)(π - λ) > π. At infinity it would add no energy.
-    spare = math.acos(min(max(delta, -1), 1)) * (1 - MARGIN)
-    count = max(0, min(count, math.ceil((sites - math.pi / spare) / 2))) if spare else 0
+    # A root that is at infinity within rounding adds no energy, and marks a Jordan cell.
+    count = _root_count(sector, delta + MARGIN)
+    defective = delta < 1 - MARGIN and count < _root_count(sector, delta - MARGIN)
     numbers = np.arange(1.0, count + 1)
     phases = phases_at(delta if count else -1)
     roots = solve(phases, sites, True, math.tau * numbers, progress)
     energy = float(phases.energies(roots).sum())
-    return StripState(sector, crossing, numbers, roots, phases.angle(1, roots), energy)
+    return StripState(sector, crossing, numbers, roots, phases.angle(1, roots), energy, defective)
+
+
+def _root_count(sector: Sector, delta: float) -> int:
+    """The m-th root is finite if (N - 2m + 2)(π - λ) > π."""
+    if delta >= 1:
+        return 0
+    finite = (sector.sites + 1 - math.floor(math.pi / math.acos(max(delta, -1)))) // 2
+    return max(0, min(finite, sector.particles, sector.sites - sector.particles))

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._model.weights import Weights
 from .._runtime import validate
 from ..errors import InvalidTypeError, InvalidValueError
 from ._extrapolate import extrapolate
@@ -156,6 +157,7 @@ def fit_spectra(
     bulk: float | None = None,
     corrections: Sequence[float] | None = None,
     noise: float = 0.0,
+    at: Weights | complex | None = None,
 ) -> list[Fit]:
     """Fit the first level of each spectrum, then the second, and so on.
 
@@ -165,11 +167,14 @@ def fit_spectra(
     Parameters
     ----------
     spectra
-        For each size: an array of eigenvalues, the result of ``eigensolve`` or ``spectrum``, or a
-        list of the ring's or the strip's ``Level``. The errors that a solve reports are added
-        to ``noise``.
+        For each size: an array of eigenvalues, the result of ``eigensolve`` or ``spectrum``, a
+        list of the ring's or the strip's ``Level``, or one or a list of the states of
+        ``dimerc.bethe``. The errors that a solve reports are added to ``noise``.
     operator
         ``"transfer"`` fits -ln|Λ|, and ``"hamiltonian"`` the real parts.
+    at
+        For the transfer matrix of Bethe states: the ring's weights, or the strip's u. By default
+        the isotropic point.
 
     Returns
     -------
@@ -188,7 +193,9 @@ def fit_spectra(
     transfer = validate.choice("operator", operator, ("transfer", "hamiltonian")) == "transfer"
     widths = _as_list(sizes, "sizes")
     noise = validate.real("noise", noise)
-    columns = [energies_of(spectrum, transfer) for spectrum in _as_list(spectra, "spectra")]
+    if at is not None and not transfer:
+        raise InvalidValueError('at sets a transfer matrix; leave it out, or use "transfer"')
+    columns = [energies_of(spectrum, transfer, at) for spectrum in _as_list(spectra, "spectra")]
     if not columns or not all(columns):
         raise InvalidValueError("spectra must hold at least one level for each size")
     return [
@@ -236,18 +243,28 @@ def _checked_corrections(corrections: Sequence[float]) -> tuple[float, ...]:
     return tuple(powers)
 
 
-def energies_of(spectrum: Any, transfer: bool) -> list[tuple[float, float]]:
+def energies_of(spectrum: Any, transfer: bool, at: Any = None) -> list[tuple[float, float]]:
     """List a spectrum's (energy, error) pairs, lowest first."""
+    if hasattr(spectrum, "log_eigenvalue"):
+        spectrum = [spectrum]
     solved = hasattr(spectrum, "errors")
     levels = _as_list(spectrum.values if solved else spectrum, "a spectrum")
     errors = list(spectrum.errors) if solved else [0.0] * len(levels)
     pairs = []
     for level, error in zip(levels, errors, strict=True):
-        if hasattr(level, "log_value"):
+        if hasattr(level, "log_eigenvalue"):
+            energy = -level.log_eigenvalue(at).real if transfer else level.energy
+            pairs.append((energy, _ROUNDING * level.sector.sites * transfer))
+        elif at is not None:
+            raise InvalidValueError(
+                f"at is for the states of dimerc.bethe; leave it out for {validate.brief(level)}, "
+                "whose eigenvalue is fixed already"
+            )
+        elif hasattr(level, "log_value"):
             pairs.append((-level.log_value.real if transfer else level.energy, 0.0))
         elif not isinstance(level, numbers.Complex):
             raise InvalidTypeError(
-                f"a spectrum must hold numbers or Levels, not {validate.brief(level)}"
+                f"a spectrum must hold numbers or Levels or States, not {validate.brief(level)}"
             )
         elif not transfer:
             pairs.append((complex(level).real, float(error)))

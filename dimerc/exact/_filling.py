@@ -30,8 +30,13 @@ class Filling:
         return np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)
 
     def _exponential(self) -> complex:
-        require_in_range(self.log_value.real, "this level's value", "use .log_value")
-        return math.exp(self.log_value.real) * complex(half_turns(self.log_value.imag / math.pi))
+        return exponential(self.log_value)
+
+
+def exponential(logarithm: complex) -> complex:
+    """A level's value: exactly real or imaginary where it should be, and refused out of range."""
+    require_in_range(logarithm.real, "this level's value", "use .log_value")
+    return math.exp(logarithm.real) * complex(half_turns(logarithm.imag / math.pi))
 
 
 def run_edges(base: Array, swaps: Iterable[Swap]) -> list[tuple[int, ...]]:
