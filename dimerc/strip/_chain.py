@@ -1,4 +1,4 @@
-"""The vectors of a Jordan cell, as Slater determinants."""
+"""The vectors of a Jordan cell; for free fermions, as Slater determinants."""
 
 import math
 
@@ -13,11 +13,11 @@ from .._runtime.validate import Array
 from ..errors import InvalidValueError
 from ..exact._modes import half_turns
 from ..exact._slater import minors
+from ._cell_vectors import NEAR, cell_vectors, missing_cell, require_index
+from ._count import fraction_of_pi, jordan_count
+from ._hamiltonian import Hamiltonian
 from ._modes import open_sector, pair_count
 from ._patterns import fillings, sector_patterns
-
-# Floating-point solvers place a defective level to about 1e-7.
-_NEAR = 1e-6
 
 
 def jordan_chain(
@@ -25,20 +25,24 @@ def jordan_chain(
     eigenvalue: complex,
     index: int = 0,
     *,
+    crossing: float = math.pi / 2,
     workers: int | None = None,
     progress: bool | None = None,
 ) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
-    """Vectors v and w with Hv = Ev and (H - E)w = v, for the Hamiltonian at crossing π/2.
+    """Vectors v and w with Hv = Ev and (H - E)w = v, for the strip's Hamiltonian.
 
     Parameters
     ----------
     sector
-        A plain sector on an even number of sites, neither empty nor full.
+        A plain sector that has cells; see `jordan_count`.
     eigenvalue
         The energy E of a cell. The nearest level is taken, if it is within 1e-6, so a value from
         `eigensolve` will do. `jordan_blocks` lists the levels to full precision.
     index
         Which of the cells at E, from 0 to their count less 1. Their vectors are independent.
+    crossing
+        A fraction of π. Away from π/2, every cell is within reach where `jordan_blocks` is; in a
+        larger sector, only the one of `logarithmic_coupling`.
     workers
         The number of threads.
     progress
@@ -61,24 +65,26 @@ def jordan_chain(
     sector = open_sector(sector)
     eigenvalue = validate.inexact("eigenvalue", eigenvalue)
     index, workers = validate.integer("index", index, 0), checked_workers(workers)
-    sites, particles = sector.sites, sector.particles
-    if sites % 2 or particles in (0, sites):
-        raise InvalidValueError(
-            f"{sector} has no Jordan cells; they need an even number of sites and from 1 to "
-            "sites - 1 particles"
-        )
     sector._require_bitstrings()
-    require_memory(48 * sector.dim, f"a Jordan chain of {sector}", "use fewer sites or particles")
-
-    modes = _spectators(sector, eigenvalue, index)
-    v, w = (
-        minors(np.vstack([_standing_waves(sites, modes), zero_mode]), workers, progress)
-        for zero_mode in _zero_modes(sites)
-    )
-    if 2 * particles > sites:
+    fraction = fraction_of_pi(validate.inexact("crossing", crossing), sector.sites)
+    if fraction is None or not jordan_count(sector, crossing):
+        raise InvalidValueError(
+            f"{sector} has no Jordan cells at crossing = {crossing}; at π/2 they need an even "
+            "number of sites and from 1 to sites - 1 particles, and elsewhere jordan_count tells"
+        )
+    if fraction.denominator == 2:
+        v, w = _free_chain(sector, eigenvalue, index, workers, progress)
+        is_conjugate = fraction.numerator % 4 == 3
+    else:
+        fewer = Sector(sector.sites, min(sector.particles, sector.sites - sector.particles))
+        operator = Hamiltonian(fewer, crossing, workers=workers)
+        v, w = cell_vectors(operator, fraction, eigenvalue, index, progress)
+        is_conjugate = False
+    if sector.sz < 0:
         # The chain was built for the holes. Spin flip conjugates H, and reverses the states.
-        v = v[::-1].conj()
-        w = w[::-1].conj()
+        v, w, is_conjugate = v[::-1], w[::-1], not is_conjugate
+    v = v.conj() if is_conjugate else np.ascontiguousarray(v)
+    w = w.conj() if is_conjugate else np.ascontiguousarray(w)
     # Pairwise sums, unlike those of BLAS, do not depend on its threads.
     norm = math.sqrt(np.square(v.view(np.float64)).sum())
     v /= norm
@@ -86,6 +92,16 @@ def jordan_chain(
     overlaps = v.conj()
     overlaps *= w
     w -= np.multiply(v, overlaps.sum(), out=overlaps)
+    return v, w
+
+
+def _free_chain(
+    sector: Sector, eigenvalue: complex, index: int, workers: int | None, progress: bool | None
+) -> tuple[Array, Array]:
+    """v and w at crossing π/2, not normalised; for the holes, if they are fewer."""
+    require_memory(48 * sector.dim, f"a Jordan chain of {sector}", "use fewer sites or particles")
+    waves = _standing_waves(sector.sites, _spectators(sector, eigenvalue, index))
+    v, w = (minors(np.vstack([waves, x]), workers, progress) for x in _zero_modes(sector.sites))
     return v, w
 
 
@@ -99,19 +115,12 @@ def _spectators(sector: Sector, eigenvalue: complex, index: int) -> list[int]:
     distances = np.abs(patterns.energies - eigenvalue)
     level = distances.argmin()
     members = np.flatnonzero((patterns.levels == level) & (cells > 0))
-    if distances[level] > _NEAR or not members.size:
+    if distances[level] > NEAR or not members.size:
         candidates = patterns.levels[cells > 0]
         nearest = patterns.energies[candidates[distances[candidates].argmin()]]
-        raise InvalidValueError(
-            f"{sector} has no Jordan cell at eigenvalue = {eigenvalue}; the nearest is at "
-            f"{nearest}, and jordan_blocks lists them all"
-        )
+        raise missing_cell(sector, eigenvalue, nearest)
     ends = np.cumsum(cells[members])
-    if index >= int(ends[-1]):
-        raise InvalidValueError(
-            f"index must be below {ends[-1]}, the number of cells of {sector} at "
-            f"{patterns.energies[level]}, not {validate.brief(index)}"
-        )
+    require_index(sector, patterns.energies[level], index, int(ends[-1]))
     place = np.searchsorted(ends, index, side="right")
     modes = [mode for mode in patterns.modes[members[place]].tolist() if mode]
     if full := (count - len(modes)) // 2:

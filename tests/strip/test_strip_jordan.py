@@ -2,6 +2,7 @@ import json
 import math
 import pickle
 from collections import Counter
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -22,6 +23,11 @@ ROOT = math.sqrt(2)
 
 def table(blocks):
     return np.array([(block.eigenvalue, block.size, block.count) for block in blocks])
+
+
+def structure(gaussian):
+    terms = {0: csr_array(np.real(gaussian)), 1: csr_array(np.imag(gaussian))}
+    return _ranks.jordan_structure(terms, Fraction(1, 4))
 
 
 def cells(sector):
@@ -55,14 +61,14 @@ def test_ranks_find_a_planted_form(planted):
         (i, j), factor = rng.choice(len(matrix), 2, replace=False), rng.choice([1, 1j])
         matrix[i] += factor * matrix[j]
         matrix[:, j] -= factor * matrix[:, i]
-    found = _ranks.jordan_structure(csr_array(matrix))
+    found = structure(matrix)
     assert {(value, size): count for value, size, count in found} == Counter(planted)
 
 
 def test_an_unlucky_prime_is_outvoted():
-    prime = next(_ranks._primes(_ranks._RANK_PRIMES_BELOW))
-    assert _ranks.jordan_structure(csr_array([[0, prime], [0, 0]])) == [(0, 2, 1)]
-    found = _ranks.jordan_structure(csr_array([[0, 1, 0], [0, 0, 0], [0, 0, prime]]))
+    prime = next(_ranks._primes(_ranks._RANK_PRIMES_BELOW, 4))
+    assert structure([[0, prime], [0, 0]]) == [(0, 2, 1)]
+    found = structure([[0, 1, 0], [0, 0, 0], [0, 0, prime]])
     assert set(found) == {(0, 2, 1), (prime, 1, 1)}
 
 
