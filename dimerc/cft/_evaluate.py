@@ -7,9 +7,9 @@ from collections.abc import Callable
 import flint
 
 from .._runtime import validate
+from .._runtime.balls import is_accurate, precision, precisions
 from .._runtime.guards import require_integers
 from ..errors import FloatRangeError, InvalidValueError, LimitError
-from ..exact._balls import is_accurate, precision, precisions
 
 _MAX_BITS = 2**13
 

@@ -8,10 +8,10 @@ from typing import Any, Literal
 import flint
 
 from .._runtime import limits, validate
+from .._runtime.balls import rational
 from .._runtime.guards import require_flint, require_integers
 from .._runtime.memory import require_memory
 from ..errors import InvalidValueError
-from ..exact._balls import rational
 from ._evaluate import checked_tau, evaluate
 from ._forms import Block, Chiral, product_form, spectrum_form, sum_form
 

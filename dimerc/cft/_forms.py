@@ -11,9 +11,9 @@ from typing import NamedTuple
 import flint
 
 from .._model.sector import Sector
+from .._runtime.balls import rational
 from .._runtime.guards import require_flint
 from ..exact import leading, zeros
-from ..exact._balls import rational
 from ._binomial import binomial_row
 from ._weights import CENTRAL_CHARGE, conformal_weight
 

@@ -1,31 +1,25 @@
 """The first levels of a sector of any size."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from .._fermions.subsets import (
+    SubsetSearch,
+    Swap,
+    checked_count,
+    checked_sector,
+    leading_search,
+    require_levels,
+    take_with_ties,
+)
 from .._model.sector import Sector
 from .._model.weights import Weights
-from .._runtime import validate
-from .._runtime.memory import require_memory
 from ..errors import InvalidValueError, LimitError
 from ._level import Level, build_levels
-from ._modes import (
-    DIMERS,
-    Factors,
-    checked_sector,
-    checked_weights,
-    filling_costs,
-    mode_roots,
-    momentum_offset,
-)
+from ._modes import DIMERS, Factors, checked_weights, mode_roots, momentum_offset
 from ._momentum import swaps_with_sum
-from ._order import TIE
-from ._subsets import SubsetSearch, Swap, take_with_ties
 from ._symmetry import BlockFilter, has_involution
-
-_BYTES_PER_LEVEL = 4000
 
 
 def leading(sector: Sector, weights: Weights = DIMERS, k: int = 1) -> list[Level]:
@@ -67,12 +61,7 @@ def leading(sector: Sector, weights: Weights = DIMERS, k: int = 1) -> list[Level
     k = checked_count(sector, k)
     roots = mode_roots(sector)
     factors = Factors(roots, weights)
-    costs, tolerance = filling_costs(factors.steps), TIE
-    if not costs.any():
-        # All moduli are equal. Search by energy, as in the limit u -> 0, where the levels are
-        # near the Fermi sea and a momentum block can be reached.
-        costs, tolerance = -roots.real, math.inf
-    search = SubsetSearch(costs, sector.particles)
+    search, tolerance = leading_search(factors.steps, -roots.real, sector.particles)
     swaps = _first_swaps(sector, search, k, tolerance, spare=2 * k + 64 + 2**16 // sector.sites)
     return build_levels(sector, weights, roots, factors, search.base, swaps, leading=k)
 
@@ -106,28 +95,11 @@ def checked_hamiltonian_sector(sector: Sector) -> Sector:
     return sector
 
 
-def checked_count(sector: Sector, k: int) -> int:
-    """A number of levels that the sector may have and that fits in memory."""
-    k = validate.integer("k", k, 1)
-    # A dimension is slow to compute only where it is far above any k that fits in memory.
-    if min(sector.particles, sector.sites - sector.particles) < 64:
-        _require_levels(sector, k, math.comb(sector.sites, sector.particles))
-    require_memory(k * _BYTES_PER_LEVEL, f"a search for {validate.brief(k)} levels", "lower k")
-    return k
-
-
-def _require_levels(sector: Sector, k: int, available: int) -> None:
-    if k > available:
-        raise InvalidValueError(
-            f"k = {validate.brief(k)} is more than the {sector.dim} levels of {sector}"
-        )
-
-
 def _first_swaps(
     sector: Sector, search: SubsetSearch, k: int, tolerance: float, spare: int
 ) -> list[Swap]:
     swaps = take_with_ties(_block_swaps(sector, search, k), k, tolerance, spare)
-    _require_levels(sector, k, len(swaps))
+    require_levels(sector, k, len(swaps))
     return swaps
 
 

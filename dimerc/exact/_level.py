@@ -8,24 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._fermions.logs import LogProduct, descending_order, exponential, principal
+from .._fermions.subsets import Filling, Swap, checked_sector, run_edges
 from .._model.sector import Sector
 from .._model.weights import Weights
 from .._runtime import validate
 from .._runtime.validate import Array
 from ..errors import InvalidTypeError, InvalidValueError
-from ._filling import Filling, run_edges
-from ._modes import (
-    DIMERS,
-    Factors,
-    LogProduct,
-    checked_sector,
-    checked_weights,
-    mode_roots,
-    momentum_offset,
-    principal,
-)
-from ._order import descending_order
-from ._subsets import Swap
+from ._modes import DIMERS, Factors, checked_weights, mode_roots, momentum_offset
 from ._symmetry import BlockFilter, has_involution
 
 
@@ -72,7 +62,7 @@ class Level(Filling):
         OverflowError
             If it is too large or too small for float64; `log_value` never is.
         """
-        return self._exponential()
+        return exponential(self.log_value)
 
     def __repr__(self) -> str:
         return (

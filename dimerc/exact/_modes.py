@@ -2,41 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._fermions.logs import QUARTER_TURNS, LogProduct, half_turns
 from .._model.sector import Sector
 from .._model.weights import Weights
-from .._runtime import limits, validate
-from .._runtime.memory import require_memory
+from .._runtime import validate
 from .._runtime.validate import Array
-from ..errors import FloatRangeError, InvalidValueError
+from ..errors import InvalidValueError
 from ._rational import Gaussian, exact_weights, safe_exponent, scaled_weights
 
 DIMERS = Weights.dimers()
-
-_QUARTER_TURNS = np.array([1, 1j, -1, -1j])
-_LOG_RANGE = math.log(np.finfo(np.float64).tiny), math.log(np.finfo(np.float64).max)
-_BYTES_PER_MODE = 200
-
-
-def half_turns(numerators: Any, denominator: int = 1, shift: float = 0.0) -> NDArray[np.complex128]:
-    """exp(iπ (numerators + shift)/denominator), exact on the axes and accurate near them."""
-    quarters = np.rint(2 * (numerators + shift) / denominator)
-    rest = ((2 * numerators - quarters * denominator) + 2 * shift) * (math.pi / (2 * denominator))
-    turned: NDArray[np.complex128] = np.exp(1j * rest) * _QUARTER_TURNS[quarters.astype(int) % 4]
-    return turned
-
-
-def checked_sector(sector: Any) -> Sector:
-    """A sector whose modes fit in memory."""
-    checked = validate.instance("sector", sector, Sector)
-    remedy = "dimerc.cft gives the limit of large sizes"
-    limits.require_at_most("sites", checked.sites, limits.MAX_EXACT_SITES, remedy)
-    require_memory(_BYTES_PER_MODE * checked.sites, f"the modes of {checked}", remedy)
-    return checked
 
 
 def checked_weights(weights: Any, sector: Sector | None = None) -> Weights:
@@ -91,26 +70,6 @@ def momentum_offset(sector: Sector) -> int:
     return mode_offset(sector) * sector.particles // 2
 
 
-class LogProduct(NamedTuple):
-    """Products held as sums, entry by entry. Vanishing factors are counted apart."""
-
-    log_modulus: Array
-    phase: Array  # In units of π, so that signs are exact.
-    zeros: Array
-
-    @classmethod
-    def of(cls, factors: Array) -> "LogProduct":
-        vanishes = factors == 0
-        factors = np.where(vanishes, 1, factors)
-        return cls(np.log(np.abs(factors)), np.angle(factors) / math.pi, vanishes.astype(float))
-
-
-def filling_costs(steps: Array) -> Array:
-    """By how much filling each mode lowers ln|Λ|, from what it adds to a LogProduct."""
-    gain, _, zeros = steps
-    return np.asarray(np.where(zeros == 0, -gain, np.copysign(np.inf, zeros)))
-
-
 def _linear_factors(constant: Gaussian, slope: Gaussian, roots: Array, exponent: int) -> Array:
     """The rows of the LogProduct of (constant + slope w)/2^exponent."""
     gradient = slope.rounded(exponent)
@@ -118,7 +77,7 @@ def _linear_factors(constant: Gaussian, slope: Gaussian, roots: Array, exponent:
     rows = np.array(LogProduct.of(factors))
     # Where the terms cancel near an axis, start from the exact value on it.
     (cancelled,) = np.nonzero(np.abs(factors) < abs(gradient) / 8)
-    for axis in _QUARTER_TURNS.tolist() if len(cancelled) else ():
+    for axis in QUARTER_TURNS.tolist() if len(cancelled) else ():
         near = cancelled[np.abs(roots[cancelled] - axis) < 0.25]
         on_axis = constant.plus(slope.times(axis))
         turned = roots[near] * axis.conjugate()
@@ -164,19 +123,3 @@ class Factors:
         phase = math.remainder(math.fsum(chosen[1]), 2)
         log_modulus = chosen[0].sum() + self._log_scale * chosen.shape[1]
         return np.array([log_modulus, phase, chosen[2].sum()])
-
-
-def principal(product: LogProduct) -> tuple[Array, Array]:
-    """ln|Λ|, -inf where Λ = 0, and arg Λ/π in (-1, 1], with rounding off the real axis removed."""
-    nearest = np.rint(product.phase)
-    phase = np.where(np.abs(product.phase - nearest) < 1e-14, nearest, product.phase)
-    phase = phase - 2 * np.ceil((phase - 1) / 2)
-    vanishes = product.zeros > 0
-    return np.where(vanishes, -np.inf, product.log_modulus), np.where(vanishes, 0.0, phase)
-
-
-def require_in_range(log_modulus: float, what: str, remedy: str) -> None:
-    """Refuse to exponentiate where the result would be infinite, or falsely zero."""
-    if log_modulus != -math.inf and not _LOG_RANGE[0] < log_modulus < _LOG_RANGE[1]:
-        verb = "overflows" if log_modulus > 0 else "underflows"
-        raise FloatRangeError(f"{what} is exp({log_modulus:.6g}), which {verb} float64; {remedy}")

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._fermions.subsets import SubsetSearch, Swap
 from .._runtime import limits
 from ..errors import LimitError
-from ._subsets import SubsetSearch, Swap
 
 _CEILING_GROWTH = 1.4
 _TABLE_OVERHEAD = 1024  # The fixed cost of a table, in entries.

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._fermions.logs import half_turns
 from .._model.weights import Weights
 from .._runtime import limits, validate
 from .._runtime.floats import ignoring_underflow
 from .._runtime.guards import require_integers
 from .._runtime.progress import Progress
 from ..errors import LimitError
-from ._modes import DIMERS, checked_weights, half_turns
+from ._modes import DIMERS, checked_weights
 from ._rational import exact_weights, scaled_weights
 
 if TYPE_CHECKING:
@@ -137,7 +138,7 @@ def _in_floats(rows: int, columns: int, weights: Weights, bar: Progress) -> comp
 def _in_balls(rows: int, columns: int, weights: Weights, progress: bool | None) -> complex:
     import flint
 
-    from ._balls import is_accurate, precision, precisions, rational
+    from .._runtime.balls import is_accurate, precision, precisions, rational
 
     parts = [part for value in exact_weights(weights) for part in value]
     # Z times this power of the common denominator is a Gaussian integer, so a smaller Z is 0.

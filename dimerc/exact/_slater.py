@@ -1,22 +1,17 @@
 """Eigenvectors, as Slater determinants of plane waves."""
 
 import math
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels import slater
+from .._fermions.sums import minors
 from .._runtime import validate
 from .._runtime.guards import require_blas
 from .._runtime.memory import require_memory
-from .._runtime.progress import Progress
-from .._runtime.threads import checked_workers, run_chunks
-from .._runtime.validate import REAL, Array
+from .._runtime.threads import checked_workers
 from ._level import Level
 from ._modes import mode_roots
-
-_CHUNK = 2**16
 
 
 def eigenvector(
@@ -67,20 +62,3 @@ def eigenvector(
         vector = np.asarray(sector.project(vector), dtype=np.complex128)
         vector /= np.linalg.norm(vector)
     return vector
-
-
-def minors(orbitals: Array, workers: int | None, progress: bool | None) -> NDArray[np.complex128]:
-    """All the maximal minors. Sharing the smaller ones makes a state cost O(d), not O(d³)."""
-    count, sites = orbitals.shape
-    dims = [math.comb(sites, particles) for particles in range(1, count + 1)]
-    orbitals = np.ascontiguousarray(orbitals)
-    smaller = np.ones(1, np.complex128)
-    with Progress(progress, "eigenvector", sum(dims), "states") as bar:
-        for particles, (orbital, dim) in enumerate(zip(orbitals, dims, strict=True), start=1):
-            grown = np.empty(dim, np.complex128)
-            pairs = orbital.view(REAL), smaller.view(REAL), grown.view(REAL)
-            kernel = partial(slater.add_orbital, sites, particles, *pairs)
-            run_chunks(kernel, dim, _CHUNK, workers, bar.advance)
-            smaller = grown
-            del kernel, pairs  # They hold the previous minors.
-    return smaller

@@ -13,10 +13,11 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from .._fermions.logs import LogProduct, half_turns, require_in_range
 from .._runtime import validate
 from ..errors import InvalidValueError
 from ._level import Level
-from ._modes import LogProduct, half_turns, mode_offset, reduced_twist, require_in_range
+from ._modes import mode_offset, reduced_twist
 
 # E_j = slope j - offset, and the weight of the empty diagram.
 _ENERGIES = {

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from .._fermions.logs import half_turns
+from .._fermions.sums import minors
 from .._model.sector import Sector
 from .._runtime import validate
 from .._runtime.memory import require_memory
 from .._runtime.threads import checked_workers
 from .._runtime.validate import Array
 from ..errors import InvalidValueError
-from ..exact._modes import half_turns
-from ..exact._slater import minors
 from ._cell_vectors import NEAR, cell_vectors, missing_cell, require_index
 from ._count import fraction_of_pi, jordan_count
 from ._hamiltonian import Hamiltonian

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from .._fermions.logs import LogProduct, require_in_range
 from .._model.angles import cos_sin
 from .._runtime.floats import ignoring_underflow
 from .._runtime.validate import Array
-from ..exact._modes import LogProduct, require_in_range
 from ._modes import cosines
 
 

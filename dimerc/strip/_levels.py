@@ -9,14 +9,20 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
+from .._fermions.logs import LogProduct, descending_order, exponential, principal
+from .._fermions.subsets import (
+    Filling,
+    SubsetSearch,
+    Swap,
+    checked_count,
+    checked_sector,
+    leading_search,
+    run_edges,
+    take_with_ties,
+)
 from .._model.sector import Sector
 from .._runtime import validate
 from .._runtime.validate import Array
-from ..exact._filling import Filling, run_edges
-from ..exact._leading import checked_count
-from ..exact._modes import LogProduct, checked_sector, filling_costs, principal
-from ..exact._order import TIE, descending_order
-from ..exact._subsets import SubsetSearch, Swap, take_with_ties
 from ._factors import log_factors
 from ._modes import cosines, open_sector
 
@@ -58,7 +64,7 @@ class Level(Filling):
         OverflowError
             If it is too large or too small for float64; `log_value` never is.
         """
-        value = self._exponential()
+        value = exponential(self.log_value)
         return value if self.u.imag else value.real
 
     @property
@@ -127,12 +133,10 @@ def leading(sector: Sector, u: complex = math.pi / 4, k: int = 1) -> list[Level]
     sector = checked_sector(open_sector(sector))
     u, k = validate.inexact("u", u), checked_count(sector, k)
     filled, empty = log_factors(sector.sites, u)
-    costs = filling_costs(filled - empty)
-    # Where all moduli are equal, as at u = 0, the levels come by energy.
-    search = SubsetSearch(costs if costs.any() else -cosines(sector.sites), sector.particles)
+    search, tolerance = leading_search(filled - empty, -cosines(sector.sites), sector.particles)
     # For real u all values are positive, so a tie needs no sorting out.
     spare = 2 * k + 1024 if u.imag else 0
-    swaps = take_with_ties(search, k, TIE if costs.any() else math.inf, spare)
+    swaps = take_with_ties(search, k, tolerance, spare)
     levels, gains = _build(sector, u, filled, empty, search.base, swaps)
     if not u.imag:
         return levels

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from .._fermions.logs import stable_argsort
+from .._fermions.sums import expand
 from .._model.sector import Sector
 from .._runtime.memory import require_memory
 from .._runtime.validate import Array, brief
@@ -63,7 +65,7 @@ def sector_patterns(sector: Sector, extra_bytes: int = 0) -> Patterns:
     leaders, labels = _equal_sums(modes, _mode_coordinates(sites))
     # A level's first pattern is its smallest, so it rounds least, and a zero level is exactly 0.
     energies = _sums(-2 * cosines(sites), modes[leaders])
-    order = _argsort(energies)
+    order = stable_argsort(energies)
     positions = np.empty_like(order)
     positions[order] = np.arange(len(order))
     return Patterns(modes, sizes, positions[labels], energies[order])
@@ -92,11 +94,9 @@ def _enumerate(sites: int, width: int, dtype: np.dtype[np.integer]) -> tuple[Arr
     last = np.zeros(1, np.intp)
     for column in range(width):
         # A pattern grows by either mode of any pair beyond its last.
-        children = 2 * (pairs - last)
-        countdown = np.repeat(np.cumsum(children), children) - np.arange(children.sum()) - 1
-        last = pairs - countdown // 2
-        group = np.repeat(groups[-1], children, axis=0)
-        group[:, column] = np.where(countdown % 2, last, sites - last)
+        parents, serial = expand(2 * (pairs - last))
+        last, group = last[parents] + 1 + serial // 2, groups[-1][parents]
+        group[:, column] = np.where(serial % 2, sites - last, last)
         groups.append(group)
     sizes = np.repeat(np.arange(width + 1, dtype=np.uint8), [len(group) for group in groups])
     return np.concatenate(groups), sizes
@@ -131,24 +131,12 @@ def _equal_sums(modes: Array, coordinates: "Csr") -> tuple[Array, Array]:
 
 def _group(keys: Array) -> tuple[Array, Array]:
     """Where each distinct key first stands, and for each key its place among those."""
-    order = _argsort(keys)
+    order = stable_argsort(keys)
     ranked = keys[order]
     is_first = np.concatenate([[True], ranked[1:] != ranked[:-1]])
     labels = np.empty_like(order)
     labels[order] = np.cumsum(is_first) - 1
     return order[is_first], labels
-
-
-def _argsort(values: Array) -> Array:
-    """A stable sort by bins: one call to NumPy would keep a Ctrl-C waiting for many seconds."""
-    if len(values) <= _CHUNK:
-        return np.argsort(values, kind="stable")
-    offsets = values - values.min()
-    bins = (offsets * (255 / (float(offsets.max()) or 1))).astype(np.uint8)
-    order = np.argsort(bins, kind="stable")
-    for part in np.split(order, np.cumsum(np.bincount(bins))):
-        part[:] = part[np.argsort(values[part], kind="stable")]
-    return order
 
 
 def _row_hashes(coordinates: "Csr", seed: int) -> Array:

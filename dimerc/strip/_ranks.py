@@ -23,9 +23,9 @@ from scipy.linalg import eigvalsh_tridiagonal
 from scipy.sparse import csr_array, eye_array
 
 from .._operators.contract import Csr
+from .._runtime.balls import precision
 from .._runtime.guards import require_blas, require_flint
 from .._runtime.progress import Progress
-from ..exact._balls import precision
 
 _POLYNOMIAL_PRIMES_BELOW = 2**61
 # Sparse products of residues stay within int64 for rows of up to 2^11 entries.

@@ -5,14 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from .._fermions.logs import require_in_range
+from .._fermions.subsets import checked_sector
+from .._fermions.sums import ascending, counts_holes, ordered_values, require_room, subset_sums
 from .._model.sector import Sector
 from .._runtime import validate
-from .._runtime.detached import detached
 from .._runtime.floats import ignoring_underflow
 from .._runtime.validate import Array
-from ..exact._modes import LogProduct, checked_sector, half_turns, principal, require_in_range
-from ..exact._order import descending_order
-from ..exact._spectrum import counts_holes, require_room, subset_sums
 from ._factors import log_factors
 from ._modes import cosines, open_sector
 
@@ -40,16 +39,13 @@ def eigenvalues(sector: Sector, u: complex = math.pi / 4) -> Array:
     require_room(sector, bytes_per_level=160 if u.imag else 32)
     filled, empty = log_factors(sector.sites, u)
     origin = (filled if counts_holes(sector) else empty).sum(axis=1)
-    what, remedy = "the largest eigenvalue", "use .log_value of the levels from strip.leading"
-    if not u.imag:
-        # Every factor is positive.
-        logs = origin[0] + subset_sums(sector, (filled - empty)[:1])[0]
-        require_in_range(logs.max(), what, remedy)
-        detached(logs.sort, len(logs))
-        return np.asarray(np.exp(logs[::-1]))
-    logs, phases = principal(LogProduct(*(origin[:, None] + subset_sums(sector, filled - empty))))
-    require_in_range(logs.max(), what, remedy)
-    return np.asarray(np.exp(logs) * half_turns(phases))[descending_order(logs, phases)]
+    remedy = "use .log_value of the levels from strip.leading"
+    if u.imag:
+        return ordered_values(origin, subset_sums(sector, filled - empty), remedy)
+    # Every factor is positive.
+    logs = origin[0] + subset_sums(sector, (filled - empty)[:1])[0]
+    require_in_range(logs.max(), "the largest eigenvalue", remedy)
+    return np.asarray(np.exp(ascending(logs)[::-1]))
 
 
 def energies(sector: Sector) -> NDArray[np.float64]:
@@ -65,6 +61,4 @@ def energies(sector: Sector) -> NDArray[np.float64]:
     sector = checked_sector(open_sector(sector))
     require_room(sector, bytes_per_level=16)
     # The cosines add up to zero, so the empty modes give as much as the filled ones.
-    values: NDArray[np.float64] = subset_sums(sector, -2 * cosines(sector.sites)[None])[0]
-    detached(values.sort, len(values))
-    return values
+    return ascending(subset_sums(sector, -2 * cosines(sector.sites)[None])[0])

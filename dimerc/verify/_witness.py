@@ -16,9 +16,9 @@ from flint import acb, acb_mat
 from .._model.angles import cos_sin
 from .._model.weights import Weights
 from .._operators.base import Operator
+from .._runtime.balls import precision
 from .._runtime.guards import require_flint
 from .._runtime.validate import Array
-from ..exact._balls import precision
 from ._check import Trial
 
 # At λ = π/2 the double row vanishes with u, and is divided by sin 2u. So u is not taken below

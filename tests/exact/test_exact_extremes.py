@@ -10,7 +10,7 @@ import pytest
 
 import dimerc as dc
 from dimerc import exact, strip
-from dimerc.exact._balls import precision
+from dimerc._runtime.balls import precision
 
 
 @pytest.fixture(autouse=True)

@@ -149,7 +149,7 @@ def test_large_spectra_have_the_right_moments(sites, particles):
 def test_sorting_in_buckets_changes_nothing(a, b, monkeypatch):
     sector, weights = dc.Sector(14), dc.Weights.dimers(a, b)
     whole = exact.eigenvalues(sector, weights)
-    monkeypatch.setattr("dimerc.exact._order._BUCKET", 128)
+    monkeypatch.setattr("dimerc._fermions.logs._BUCKET", 128)
     assert np.array_equal(exact.eigenvalues(sector, weights), whole)
 
 

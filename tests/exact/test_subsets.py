@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dimerc.exact._subsets import SubsetSearch, take_with_ties
+from dimerc._fermions.subsets import SubsetSearch, take_with_ties
 
 
 def members(search, swap):

@@ -6,6 +6,7 @@ import math
 from argparse import Namespace
 from typing import Any
 
+from ..._fermions.logs import exponential
 from ..._model.sector import Sector
 from ...errors import FloatRangeError, InvalidValueError
 from ..output import print_json, print_table
@@ -125,8 +126,6 @@ def _energy(energy: float) -> dict[str, Any]:
 
 
 def _eigenvalue(logarithm: complex) -> dict[str, Any]:
-    from ...exact._filling import exponential
-
     record: dict[str, Any] = {"real": None, "imag": None}
     with contextlib.suppress(FloatRangeError):
         value = exponential(logarithm)
