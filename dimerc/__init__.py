@@ -38,6 +38,7 @@ __all__ = [
 
 _SUBMODULES = (
     "algebra",
+    "bethe",
     "cft",
     "configurations",
     "correlations",
@@ -53,6 +54,7 @@ _EXTRAS = ("mpi", "plot")
 
 if TYPE_CHECKING:
     from . import algebra as algebra
+    from . import bethe as bethe
     from . import cft as cft
     from . import configurations as configurations
     from . import correlations as correlations

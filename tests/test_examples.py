@@ -57,6 +57,11 @@ def test_jordan_cell(example):
     assert [float(line[-2]) for line in lines[4:]] == [1, 2, 4]
 
 
+def test_logarithmic_coupling(example, picture):
+    lines = example("logarithmic_coupling", "--sites", 14, "--output", picture)
+    assert [float(word) for word in lines[-2][1:]] == pytest.approx([-1, -9 / 2, -5 / 8], rel=0.01)
+
+
 def test_disordered_strip(example):
     lines = example("disordered_strip", "--sites", 6, "--rows", 200)
     _, free_energy, error = np.array(lines[2:], float).T

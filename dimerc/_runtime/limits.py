@@ -23,6 +23,8 @@ INTERIOR_PRODUCTS_PER_STATE = 50
 # Closed forms and conformal data.
 # Sites of a level, and the shorter side of a torus in ln Z; time and memory are linear in them.
 MAX_EXACT_SITES = 10**8
+# Sites of a Bethe state: past this, the sum of its numbers is no longer exact in float64.
+MAX_BETHE_SITES = 10**8
 # The longer side of a torus in ln Z.
 MAX_EXACT_LENGTH = 10**18
 # Entries of the tables that find the leading levels of one momentum, at 16 bytes each.
@@ -78,6 +80,10 @@ MAX_EXACT_INVERSION_SITES = 12
 # The strip.
 # States in a sector for Jordan blocks by ranks: past this, one dense step outlasts a Ctrl-C.
 MAX_RANK_DIM = 1024
+# Those states times the degree of 2 cos λ, which is the degree of the polynomial to be factored.
+MAX_RANK_DEGREE = 2048
+# The descendant level of a logarithmic coupling: its terms grow as the partitions of it.
+MAX_COUPLING_LEVEL = 8
 
 
 # Symmetry blocks.

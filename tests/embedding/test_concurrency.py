@@ -46,7 +46,7 @@ def test_a_forked_child_works_after_its_parent_used_threads():
 def test_a_forked_child_does_not_wait_for_another_threads_precision():
     program = """
         import os, signal, threading, warnings, dimerc as dc
-        from dimerc.exact._balls import precision
+        from dimerc._runtime.balls import precision
 
         def hold():
             with precision(128):

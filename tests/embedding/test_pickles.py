@@ -11,7 +11,7 @@ from public_objects import CALLS, OPERATORS
 
 import dimerc as dc
 
-MODULES = [dc, dc.cft, dc.configurations, dc.correlations, dc.exact, dc.strip, dc.verify]
+MODULES = [dc, dc.bethe, dc.cft, dc.configurations, dc.correlations, dc.exact, dc.strip, dc.verify]
 CLASSES = {
     value
     for module in MODULES
@@ -47,7 +47,7 @@ def test_operators_leave_their_caches_behind(name):
     x, y = random_vector(0, A.shape[1]), random_vector(1, A.shape[0])
     forward, backward = A @ x, A.H @ y
     A.tocsr()
-    assert len(pickle.dumps(A)) == size < (8000 if name == "bilinear" else 1500)
+    assert len(pickle.dumps(A)) == size < (8000 if name in ("bilinear", "virasoro") else 1500)
     twin = pickle.loads(pickle.dumps(A))
     assert np.array_equal(twin @ x, forward)
     assert np.array_equal(twin.H @ y, backward)
