@@ -34,7 +34,7 @@ def logarithmic_coupling(
         β = (ψ·Aξ)² / [(ψ·χ)(ξ·ξ)],    (H - E)ψ = (πv/N) χ
 
     No product is conjugated. A is the singular combination of `virasoro` modes at level n, with
-    coefficient 1 on L_-n; at s = 1, less the terms that end in L_-1. The work is matrix-free.
+    coefficient 1 on ``L_-n``; at s = 1, less the terms that end in ``L_-1``. It is matrix-free.
 
     Parameters
     ----------

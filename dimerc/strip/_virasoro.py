@@ -28,8 +28,8 @@ def virasoro(
                       + (1/v²) Σ_j [e_j, e_{j+1}] sin(nπ(j+1)/N) ]
         L_0 = (N/πv) (H - Nε - ε_s) + c/24
 
-    It is matrix-free. A negative n raises the weight, and L_-n is the transpose of L_n. An even
-    mode also holds a constant of order N, from the ends.
+    It is matrix-free. A negative n raises the weight, and ``L_-n`` is the transpose of ``L_n``.
+    An even mode also holds a constant of order N, from the ends.
 
     Parameters
     ----------

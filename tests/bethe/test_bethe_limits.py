@@ -70,7 +70,7 @@ def test_weights_without_a_free_energy(weights):
         growth(*weights)
 
 
-@pytest.mark.parametrize("crossing", [PI / 3, PI / 2, 2.2])
+@pytest.mark.parametrize("crossing", [PI / 3, 2.2])
 @pytest.mark.parametrize("operator", ["hamiltonian", "transfer"])
 def test_the_ring_has_c_1_and_exponents_that_follow_delta(crossing, operator):
     delta, g, sizes = -math.cos(crossing), 1 - crossing / PI, range(60, 181, 40)

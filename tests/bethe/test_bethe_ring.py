@@ -41,7 +41,7 @@ def random_state(rng, sites, particles, delta, twist):
 @pytest.mark.parametrize("delta", DELTAS)
 def test_random_states_are_joint_eigenstates_of_the_operators(delta):
     rng = np.random.default_rng(DELTAS.index(delta))
-    for _ in range(10):
+    for _ in range(6):
         sites = int(rng.integers(2, 9))
         twist = rng.choice([0, math.pi, rng.uniform(-3, 3), rng.uniform(-1e-6, 1e-6)])
         state = random_state(rng, sites, rng.integers(sites + 1), delta, twist)

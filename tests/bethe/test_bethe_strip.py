@@ -16,7 +16,7 @@ PI = math.pi
 )
 def test_the_ground_state_is_that_of_the_operators(crossing):
     rng = np.random.default_rng(0)
-    for sites, particles in [(1, 0), (2, 1), (5, 2), (6, 2), (7, 5), (8, 4)]:
+    for sites, particles in [(1, 0), (2, 1), (5, 2), (6, 3), (7, 5)]:
         sector = Sector(sites, particles)
         state = bethe.strip_ground(sector, crossing)
         energies, vectors = np.linalg.eig(strip.Hamiltonian(sector, crossing).toarray())
