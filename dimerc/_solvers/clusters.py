@@ -63,20 +63,20 @@ def _is_nearly_singular(triangle: Array, threshold: float) -> bool:
     return False
 
 
-def uncertainty(block: Array, noise: float) -> float:
-    """A radius that holds the eigenvalues of a nearly nilpotent `block`, however it is perturbed.
+def uncertainty(matrix: Array, noise: float) -> float:
+    """A radius that holds the eigenvalues of a nearly nilpotent `matrix`, however it is perturbed.
 
     For any m the resolvent is ``Σ N^k / z^(k+1)`` over k < m, plus ``(N / z)^m`` times itself. So z
     is outside the pseudospectrum once ``noise Σ |N^k| / |z|^(k+1) + |N^m| / |z|^m < 1``.
     """
-    scale = float(np.linalg.norm(block))
+    scale = float(np.linalg.norm(matrix))
     radii = (scale + noise) * np.logspace(0, -16, 1600)
-    block, power = block / scale, np.eye(len(block))
+    matrix, power = matrix / scale, np.eye(len(matrix))
     best, series, term = scale + noise, np.zeros(len(radii)), np.ones(len(radii))
     with np.errstate(all="ignore"):
-        for m in range(1, min(len(block) + 1, _MOST_POWERS) + 1):
+        for m in range(1, min(len(matrix) + 1, _MOST_POWERS) + 1):
             series += noise * term / radii
-            power = detached(lambda power=power: power @ block, len(block) ** 3)  # type: ignore[misc]
+            power = detached(lambda power=power: power @ matrix, len(matrix) ** 3)  # type: ignore[misc]
             term = np.exp(np.log(_norm_bound(power)) + m * np.log(scale / radii))
             best = min(best, float(radii[series + term < 1].min(initial=best)))
             if radii[series < 1].min(initial=best) > 0.9 * best:

@@ -99,7 +99,7 @@ class Eigenpairs:
         header.update(zip(("rank", "ranks", "offset"), self._piece, strict=True))
         header["has_vectors"] = self.vectors is not None
         header["has_left_vectors"] = self.left_vectors is not None
-        names = [*_PER_LEVEL, *(name for name in _BLOCKS if header[f"has_{name}"])]
+        names = [*_PER_LEVEL, *(name for name in _VECTOR_ARRAYS if header[f"has_{name}"])]
         return header, {name: getattr(self, name) for name in names}
 
     @classmethod
@@ -107,17 +107,17 @@ class Eigenpairs:
         header = archive.header
         arrays = {name: archive.array(name) for name in _PER_LEVEL}
         present = {"vectors": header["has_vectors"], "left_vectors": header.get("has_left_vectors")}
-        blocks = {name: archive.array(name) for name in _BLOCKS if present[name]}
+        arrays = {name: archive.array(name) for name in _VECTOR_ARRAYS if present[name]}
         count = len(arrays["values"])
         for name, kinds in _PER_LEVEL.items():
             if not count or arrays[name].shape != (count,) or arrays[name].dtype.kind not in kinds:
                 raise ValueError(f"{name} has the wrong shape or type")
-        for name, block in blocks.items():
-            if block.shape != (len(blocks["vectors"]), count) or block.dtype.kind not in "fc":
+        for name, columns in arrays.items():
+            if columns.shape != (len(arrays["vectors"]), count) or columns.dtype.kind not in "fc":
                 raise ValueError(f"{name} has the wrong shape or type")
         return cls(
-            vectors=blocks.get("vectors"),
-            left_vectors=blocks.get("left_vectors"),
+            vectors=arrays.get("vectors"),
+            left_vectors=arrays.get("left_vectors"),
             products=int(header["products"]),
             norm=float(header["norm"]),
             which=str(header["which"]),
@@ -130,5 +130,5 @@ class Eigenpairs:
         )
 
 
-_BLOCKS = ("vectors", "left_vectors")
+_VECTOR_ARRAYS = ("vectors", "left_vectors")
 _PER_LEVEL = {"values": "fc", "residuals": "f", "errors": "f", "defective": "b"}

@@ -139,8 +139,8 @@ class Job:
         vectors, order = outcome.vectors, np.arange(len(values))
         if request.which == "near":
             order = np.argsort(values, kind="stable")
-            for block in (block for block in (vectors, left) if block is not None):
-                _reorder_columns(block, order)
+            for columns in (columns for columns in (vectors, left) if columns is not None):
+                _reorder_columns(columns, order)
         result = Eigenpairs(
             values=values[order],
             vectors=vectors,
@@ -179,7 +179,7 @@ def _floor(problem: Problem, outcome: Outcome) -> str:
     return "rounding allows no less; raise tol"
 
 
-def _reorder_columns(block: Array, order: Array) -> None:
+def _reorder_columns(columns: Array, order: Array) -> None:
     """In place, a few rows at a time, since there may be no room for a copy."""
-    for start in range(0, len(block), 2**12):
-        block[start : start + 2**12] = block[start : start + 2**12, order]
+    for start in range(0, len(columns), 2**12):
+        columns[start : start + 2**12] = columns[start : start + 2**12, order]

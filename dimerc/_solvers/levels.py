@@ -157,14 +157,14 @@ def _merge_cluster(
     """Replace a cluster by its mean, which noise moves far less than it moves the members."""
     front = SchurForm(form.triangle, form.basis)
     size, condition = front.gather(members)
-    basis, block = front.leading(size)
-    mean = np.trace(block) / size
-    block = block - mean * np.eye(size)
-    _, singular, directions = detached(lambda: np.linalg.svd(block), 20 * size**3)
-    width = float(np.abs(block.diagonal()).max())
+    basis, square = front.leading(size)
+    mean = np.trace(square) / size
+    square = square - mean * np.eye(size)
+    _, singular, directions = detached(lambda: np.linalg.svd(square), 20 * size**3)
+    width = float(np.abs(square.diagonal()).max())
     null = singular <= OVERLAP**2 * noise * condition
     levels.defective[members] = not null[0]
-    levels.spreads[members] = width + (0 if null[0] else uncertainty(block, noise * condition))
+    levels.spreads[members] = width + (0 if null[0] else uncertainty(square, noise * condition))
     levels.conditions[members] = condition
 
     null[-1] = True

@@ -28,9 +28,9 @@ def normal_eigenpairs(matrix: Array) -> tuple[Array, Array]:
     close = _CLOSE * np.abs(reduced).max()
 
     ends = [*(np.flatnonzero(np.diff(shadows) > close) + 1), len(matrix)]
-    for block in map(slice, [0, *ends], ends):
-        if block.stop - block.start > 1:
-            _diagonalise_block(reduced, basis, block)
+    for tied in map(slice, [0, *ends], ends):
+        if tied.stop - tied.start > 1:
+            _diagonalise_tied(reduced, basis, tied)
 
     # What mixing is left goes at first order. Kept anti-Hermitian, that step is unitary.
     values = reduced.diagonal().copy()
@@ -41,9 +41,9 @@ def normal_eigenpairs(matrix: Array) -> tuple[Array, Array]:
     return values, basis + detached(lambda: basis @ reduced, work) / 2
 
 
-def _diagonalise_block(reduced: Array, basis: Array, block: slice) -> None:
-    _, rotation = lapack.schur(reduced[block, block])
+def _diagonalise_tied(reduced: Array, basis: Array, tied: slice) -> None:
+    _, rotation = lapack.schur(reduced[tied, tied])
     work = 4 * len(basis) * rotation.size
-    reduced[block] = detached(lambda: rotation.conj().T @ reduced[block], work)
-    reduced[:, block] = detached(lambda: reduced[:, block] @ rotation, work)
-    basis[:, block] = detached(lambda: basis[:, block] @ rotation, work)
+    reduced[tied] = detached(lambda: rotation.conj().T @ reduced[tied], work)
+    reduced[:, tied] = detached(lambda: reduced[:, tied] @ rotation, work)
+    basis[:, tied] = detached(lambda: basis[:, tied] @ rotation, work)

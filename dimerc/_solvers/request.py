@@ -110,12 +110,12 @@ def checked_start(start: Any, operator: Solvable) -> list[Array]:
         raise InvalidValueError("start holds no vectors; solve for it with vectors=True")
     space = operator._space
     with space.together():
-        block = validate.vectors("start", start, space.local_size)
-    columns = list(block.T) if block.ndim == 2 else [block]
+        given = validate.vectors("start", start, space.local_size)
+    columns = list(given.T) if given.ndim == 2 else [given]
     space.agree({"the columns of start": len(columns)})
     if space.anywhere(not all(np.isfinite(column).all() for column in columns)):
         raise InvalidValueError("start holds NaN or infinity; pass finite vectors, or none")
-    if space.anywhere(block.dtype.kind == "c") and operator.dtype == validate.REAL:
+    if space.anywhere(given.dtype.kind == "c") and operator.dtype == validate.REAL:
         columns = [part for column in columns for part in (column.real, column.imag)]
     columns = [column for column in columns if space.anywhere(bool(column.any()))]
     if not columns:

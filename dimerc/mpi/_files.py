@@ -98,17 +98,17 @@ class _Saved:
             if len(piece.vectors) != stop - start or (source == 0 and start):
                 raise FileFormatError(f"{path} does not meet the pieces beside it; restore it")
             low, high = max(start, rows.start), min(stop, rows.stop)
-            for name, block in (("vectors", piece.vectors), ("left_vectors", piece.left_vectors)):
-                if block is None:
+            for name, columns in (("vectors", piece.vectors), ("left_vectors", piece.left_vectors)):
+                if columns is None:
                     continue
                 if name not in joined:
-                    size = len(rows) * len(piece) * block.itemsize
+                    size = len(rows) * len(piece) * columns.itemsize
                     require_memory(size, "the vectors", "load them with a distributed operator")
-                    joined[name] = np.empty((len(rows), len(piece)), block.dtype, order="F")
-                joined[name][low - rows.start : high - rows.start] = block[
+                    joined[name] = np.empty((len(rows), len(piece)), columns.dtype, order="F")
+                joined[name][low - rows.start : high - rows.start] = columns[
                     low - start : high - start
                 ]
-            piece, block = dataclasses.replace(piece, vectors=None, left_vectors=None), None
+            piece, columns = dataclasses.replace(piece, vectors=None, left_vectors=None), None
             if stop >= rows.stop:
                 break
         return dataclasses.replace(

@@ -1,10 +1,10 @@
 """The strip with vacuum boundaries: its operators, exact spectra, Jordan cells and couplings."""
 
-from ._chain import jordan_chain
 from ._count import jordan_count
 from ._coupling import logarithmic_coupling
 from ._hamiltonian import Hamiltonian
 from ._jordan import JordanBlock, jordan_blocks
+from ._jordan_chain import jordan_chain
 from ._levels import Level, leading, lowest
 from ._spectrum import eigenvalues, energies
 from ._transfer import TransferMatrix

@@ -75,13 +75,13 @@ def double_row(sites: int, particles: int, face: Face, normalized: bool) -> Prod
     if b == 0:
         return Multiple(1 if normalized else beta)
     if particles in (0, sites):
-        # Every e_j vanishes here, so the recursion of _Peeled is one of numbers.
+        # Every e_j vanishes here, so the recursion of _Recursive is one of numbers.
         value, power = beta, a * (beta * a + 2 * b)
         for _ in range(sites):
             value, power = power + b * b * value, power * a * a
         return Multiple(scale * value)
     if abs(beta) + abs(2 * a * b) < _SMALL_TRACE:
-        return _Peeled(sites, particles, face, scale)
+        return _Recursive(sites, particles, face, scale)
     return _Traced(sites, particles, face, scale)
 
 
@@ -200,7 +200,7 @@ class _Traced:
         run_chunks(rotate, len(part), _CHUNK, workers)
 
 
-class _Peeled:
+class _Recursive:
     """The trace over one face done by hand, which leaves the small factors outside:
 
         Dt_N = a (β a + 2b) X_{N-2} ... X_0 X_0 ... X_{N-2} + b² Dt_{N-1},

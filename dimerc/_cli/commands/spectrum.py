@@ -28,7 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
     add = parser.add_argument_group("the solve").add_argument
     add("--levels", type=int, default=1, metavar="K", help="how many levels (default: 1)")
-    add("--exact", action="store_true", help="use the free-fermion closed form, at any size")
+    add("--exact", action="store_true", help="use the closed form or the Bethe ansatz, at any size")
     add("--which", metavar="ORDER", help="largest by modulus; lowest or highest by real part")
     add("--near", type=number, metavar="E", help="the levels nearest E, of a Hermitian operator")
     add(
