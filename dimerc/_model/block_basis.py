@@ -45,7 +45,8 @@ def basis_bytes(group: Group, states: int | None = None) -> int:
     states = dim if states is None else states
     shape = (group.sites, group.particles, group.rotations > 1, bool(group.flip))
     segments, words = (min(count, dim) * states // max(dim, 1) for count in _most_segments(*shape))
-    return 3 * states + 16 * segments + (16 << _table_bits(segments)) + 8 * words
+    tables = (16 << _table_bits(segments)) + (2 << _suffix_bits(group.sites, group.particles))
+    return 3 * states + 16 * segments + 8 * words + tables
 
 
 def _suffix_bits(sites: int, particles: int) -> int:

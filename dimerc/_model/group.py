@@ -62,7 +62,8 @@ class Group:
 
     def _reduced(self) -> tuple[int, float]:
         """The momentum and the twist in (-π, π] that name the same block."""
-        twist = cmath.phase(phase(self.twist))
+        # Twice, since a twist just past π is reduced to one that is then taken for π itself.
+        twist = cmath.phase(phase(cmath.phase(phase(self.twist))))
         turns = round((self.twist - twist) / math.tau)
         return ((self.momentum or 0) + turns * self.particles) % self.sites, twist
 

@@ -124,6 +124,11 @@ class Checkpoint:
         }
         self._save(header, entries)
 
+    def withdraw(self) -> None:
+        """Remove the state of a route that has failed, so that the next one may use the name."""
+        with suppress(OSError):
+            self._path.unlink()
+
     def save_carried(self) -> None:
         self._save({"method": BETWEEN_BLOCKS}, {})
 

@@ -107,17 +107,17 @@ class Eigenpairs:
         header = archive.header
         arrays = {name: archive.array(name) for name in _PER_LEVEL}
         present = {"vectors": header["has_vectors"], "left_vectors": header.get("has_left_vectors")}
-        arrays = {name: archive.array(name) for name in _VECTOR_ARRAYS if present[name]}
+        vectors = {name: archive.array(name) for name in _VECTOR_ARRAYS if present[name]}
         count = len(arrays["values"])
         for name, kinds in _PER_LEVEL.items():
             if not count or arrays[name].shape != (count,) or arrays[name].dtype.kind not in kinds:
                 raise ValueError(f"{name} has the wrong shape or type")
-        for name, columns in arrays.items():
-            if columns.shape != (len(arrays["vectors"]), count) or columns.dtype.kind not in "fc":
+        for name, columns in vectors.items():
+            if columns.shape != (len(vectors["vectors"]), count) or columns.dtype.kind not in "fc":
                 raise ValueError(f"{name} has the wrong shape or type")
         return cls(
-            vectors=arrays.get("vectors"),
-            left_vectors=arrays.get("left_vectors"),
+            vectors=vectors.get("vectors"),
+            left_vectors=vectors.get("left_vectors"),
             products=int(header["products"]),
             norm=float(header["norm"]),
             which=str(header["which"]),

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -149,7 +150,8 @@ def spectrum(
         except ConvergenceError:
             if meter.products >= job.max_products or not _fits(operator, request, job.max_memory):
                 raise
-            job.path = job.file = None
+            if job.file:
+                job.file.withdraw()
             meter.stage, job.max_products = "", job.max_products + meter.products
         else:
             levels = levels_of(result, commuting.block)
@@ -158,6 +160,9 @@ def spectrum(
     if not (sector and found and goes_by_blocks(operator, request, job.max_memory)):
         if (labelled := _solved_once(job, found, start)) is not None:
             return labelled
+        if job.path:
+            message = f"checkpoint skipped: {job.path} is kept as it is while the blocks are solved"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
         job.request, job.path, job.file, job.may_go_dense = request, None, None, True
     assert sector is not None
     blocks = Blocks(operator, request, found)

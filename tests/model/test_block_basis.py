@@ -216,3 +216,11 @@ def test_equal_blocks_share_a_basis_while_they_live():
     del one, two
     gc.collect()
     assert basis() is None
+
+
+@pytest.mark.parametrize("quarters", range(-6, 7))
+def test_twists_within_rounding_of_a_quarter_turn(quarters):
+    centre = quarters * math.pi / 2
+    for step in range(-9, 10):
+        block = dc.Sector(5, 2, momentum=1, twist=centre + step * math.ulp(centre or 1.0))
+        assert_near(block.expand(np.eye(block.dim)), block_oracle.isometry(block))

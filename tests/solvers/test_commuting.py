@@ -126,7 +126,9 @@ def test_a_wrong_hamiltonian_shows_in_the_rows(always, monkeypatch):
     monkeypatch.setattr(commuting, "Hamiltonian", detuned)
     operator = dc.TransferMatrix(dc.Sector(18))
     expected = dc.exact.leading(dc.Sector(18))[0].value.real
-    found = dc.spectrum(operator)
+    dc.spectrum(operator, checkpoint="run.npz")
+    found = dc.spectrum(operator, checkpoint="run.npz")
+    assert found.products == 0
     assert (found.route, found.values[0]) == ("blocks", pytest.approx(expected, rel=1e-12))
     for seed in range(8):
         with pytest.raises(ConvergenceError, match=r"commuting Hamiltonian.*raise tol") as caught:
