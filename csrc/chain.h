@@ -70,6 +70,7 @@ typedef struct {
 /* List the entries that are not 0 in the matrix's line for a state, whose rank is `line`, and
  * return their number. They come in order of their columns. There must be room for
  * DC_MAX_BONDS + 1; with NULL they are only counted. */
-int dc_chain_entries(const dc_couplings *couplings, uint64_t state, int64_t line, dc_entry *entries);
+int dc_chain_entries(const dc_couplings *couplings, uint64_t state, int64_t line,
+                     dc_entry *entries);
 
 #endif

@@ -57,7 +57,8 @@ DC_INLINE void add_hop(const int hops, const int vectors, const double *hop, con
     const dc_factor f = {dc_splat(hop[0]), dc_mul(dc_splat(hop[1]), dc_pairs(-1, 1))};
     for (int v = 0; v < vectors; v++) {
         const dc_vec term = dc_load(x + v * DC_LANES);
-        sum[v] = hops == DC_REAL_HOPS ? dc_fma(f.re, term, sum[v]) : dc_complex_fma(f, term, sum[v]);
+        sum[v] = hops == DC_REAL_HOPS ? dc_fma(f.re, term, sum[v])
+                                      : dc_complex_fma(f, term, sum[v]);
     }
 }
 
@@ -71,8 +72,8 @@ DC_INLINE void sum_terms(const variant kind, const int vectors, const double *x,
             sum[v] = dc_fma(dc_splat(beta), dc_load(out + v * DC_LANES), sum[v]);
     }
     for (int s = 0; s < terms->count; s++)
-        add_hop(kind.hops, vectors, kind.hops == DC_UNIT_HOPS ? NULL : terms->hop[s], x + terms->shift[s],
-                sum);
+        add_hop(kind.hops, vectors, kind.hops == DC_UNIT_HOPS ? NULL : terms->hop[s],
+                x + terms->shift[s], sum);
 }
 
 /* Double i of factor * x. */
@@ -239,7 +240,8 @@ DC_INLINE void finish_rows(const variant kind, product *p, int held)
         diagonal += kind.parts * states;
     }
     const double scale = p->fusion.scale;
-    dc_transpose_out(p->out_rows, length, p->out, p->waiting[held], count, kind.width, scale, scale);
+    dc_transpose_out(p->out_rows, length, p->out, p->waiting[held], count, kind.width, scale,
+                     scale);
     for (int i = 0; p->fusion.overlap && i < count; i++) {
         const int64_t base = p->waiting[held][i];
         add_overlap(kind.width, p->x + base, p->out + base, kind.width * length, p->fusion.overlap);

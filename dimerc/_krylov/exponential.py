@@ -154,15 +154,15 @@ def _series(argument: complex, cutoff: float) -> Array:
 class Arnoldi:
     """Steps in a basis of up to `capacity` vectors, and one more.
 
-    Their errors add up to `tol` if they grow no faster than the vector. The logarithm of any
+    Their errors add up to `aim` if they grow no faster than the vector. The logarithm of any
     vector's growth is at most about `abscissa`, the right edge of the field of values of z A.
     """
 
     def __init__(
-        self, exponent: Exponent, algebra: VectorAlgebra, vector: Vector, capacity: int
+        self, exponent: Exponent, algebra: VectorAlgebra, vector: Vector, capacity: int, aim: float
     ) -> None:
         self._exponent, self._algebra, self._capacity = exponent, algebra, capacity
-        self.vector = vector
+        self.vector, self._aim = vector, aim
         self._spare: list[Vector] = []
         self._guess, self.abscissa = 1.0, -math.inf
 
@@ -179,7 +179,7 @@ class Arnoldi:
             is_whole = not column[-1] or count == algebra.space.size
             is_last = is_whole or count == self._capacity
             if is_last or (count % 4 == 0 and left <= self._guess):
-                small = _Projection(exponent, basis.matrix, is_whole)
+                small = _Projection(exponent, basis.matrix, is_whole, self._aim)
                 if is_last or small.solution(left) is not None:
                     break
         share, weights = small.longest_step(left, left if count < self._capacity else self._guess)
@@ -193,14 +193,14 @@ class Arnoldi:
 class _Projection:
     """The exponent in a Krylov space, less the `shift` that keeps its exponentials in range."""
 
-    def __init__(self, exponent: Exponent, matrix: Array, is_whole: bool) -> None:
+    def __init__(self, exponent: Exponent, matrix: Array, is_whole: bool, aim: float) -> None:
         z = exponent.z if matrix.dtype == COMPLEX else exponent.z.real
         square = z * matrix[:-1]
         self.shift = float(np.linalg.eigvals(square).real.max())
         self._square = square - self.shift * np.eye(len(square))
         self._leak = 0.0 if is_whole else abs(z * matrix[-1, -1])
         self.abscissa = float(np.linalg.eigvalsh(square + square.conj().T)[-1] / 2)
-        self._allowed = max(exponent.tol, exponent.rounding * float(np.abs(square).max()))
+        self._allowed = max(aim, exponent.rounding * float(np.abs(square).max()))
 
     def solution(self, share: float) -> Array | None:
         """The vector after so long a step, or None if its residual is too large on the way."""

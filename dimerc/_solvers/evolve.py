@@ -215,7 +215,7 @@ class _Evolution:
         for run in count():
             vector, logarithm = self._start(source)
             # With another basis the steps differ, and so does their rounding.
-            method = Arnoldi(exponent._replace(tol=aim), algebra, vector, self._capacity - run % 2)
+            method = Arnoldi(exponent, algebra, vector, self._capacity - run % 2, aim)
             gain = self._run(method, logarithm.real)
             logarithm += gain
             if earlier is None:

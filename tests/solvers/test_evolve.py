@@ -131,6 +131,12 @@ def test_errors_that_outgrow_the_vector(monkeypatch):
     assert error(caught.value.partial, expected) < 1e-5
 
 
+def test_a_finer_run_asks_no_more_of_rounding():
+    matrix, x = strip.Hamiltonian(dc.Sector(8)).toarray(), random_vector(0, 70)
+    coarse = LinearOperator(matrix.shape, lambda v: (matrix @ v).astype("c8"), dtype=complex)
+    assert error(dc.evolve(coarse, x, 10, tol=1e-4), expm(-10j * matrix) @ x) < 1e-4
+
+
 def test_scipy_operators():
     matrix, x = RING.toarray(), random_vector(0, 252, complex)
     only_real = LinearOperator(matrix.shape, lambda v: matrix @ v.real, dtype=float)
