@@ -8,7 +8,7 @@
 #ifndef DC_KRYLOV_H
 #define DC_KRYLOV_H
 
-#include "platform.h"
+#include "paths.h"
 
 #define DC_KRYLOV_TILE 1024
 
@@ -31,16 +31,14 @@ typedef struct {
     int kept;
 } dc_krylov_rotate_job;
 
-/* target = scale target + sum of coefficients[i] terms[i]; then sums[i] += <probes[i]|target>. */
-void dc_krylov_update_baseline(const dc_krylov_update_job *, int64_t start, int64_t stop, double *sums);
-void dc_krylov_update_avx2(const dc_krylov_update_job *, int64_t start, int64_t stop, double *sums);
+typedef struct {
+    /* target = scale target + sum of coefficients[i] terms[i]; then sums[i] += <probes[i]|target>. */
+    void (*update)(const dc_krylov_update_job *job, int64_t start, int64_t stop, double *sums);
+    /* The first `kept` vectors become combinations of all; `scratch` holds `count` tiles. */
+    void (*rotate)(const dc_krylov_rotate_job *job, int64_t start, int64_t stop, double *scratch);
+} dc_krylov_kernels;
 
-/* The first `kept` vectors become combinations of all; `scratch` holds `count` tiles. */
-void dc_krylov_rotate_baseline(const dc_krylov_rotate_job *, int64_t start, int64_t stop, double *scratch);
-void dc_krylov_rotate_avx2(const dc_krylov_rotate_job *, int64_t start, int64_t stop, double *scratch);
-
-#define dc_krylov_update(avx2, ...) DC_PICK(dc_krylov_update, avx2)(__VA_ARGS__)
-#define dc_krylov_rotate(avx2, ...) DC_PICK(dc_krylov_rotate, avx2)(__VA_ARGS__)
+DC_FAMILY(dc_krylov)
 
 /* Number `index` of the SplitMix64 sequence that starts at `key`, as a double in [-1, 1). */
 static inline double dc_krylov_random(uint64_t key, uint64_t index)

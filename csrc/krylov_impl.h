@@ -147,8 +147,8 @@ DC_INLINE int tile_length(int64_t offset, int64_t stop)
     return stop - offset < DC_KRYLOV_TILE ? (int)(stop - offset) : DC_KRYLOV_TILE;
 }
 
-DC_TARGET void DC_NAME(dc_krylov_update)(const dc_krylov_update_job *job, int64_t start,
-                                         int64_t stop, double *sums)
+static DC_TARGET void update(const dc_krylov_update_job *job, int64_t start, int64_t stop,
+                             double *sums)
 {
     for (int64_t offset = start; offset < stop; offset += DC_KRYLOV_TILE) {
         const int length = tile_length(offset, stop);
@@ -199,8 +199,8 @@ DC_INLINE void rotate_strip(const dc_krylov_rotate_job *job, const double *strip
     }
 }
 
-DC_TARGET void DC_NAME(dc_krylov_rotate)(const dc_krylov_rotate_job *job, int64_t start,
-                                         int64_t stop, double *scratch)
+static DC_TARGET void rotate(const dc_krylov_rotate_job *job, int64_t start, int64_t stop,
+                             double *scratch)
 {
     const int64_t count = job->count;
     for (int64_t offset = start; offset < stop; offset += DC_KRYLOV_TILE) {
@@ -221,4 +221,10 @@ DC_TARGET void DC_NAME(dc_krylov_rotate)(const dc_krylov_rotate_job *job, int64_
                     rotate_strip(job, scratch + at * count, first, offset + at, length - at, 0);
             }
     }
+}
+
+const dc_krylov_kernels *DC_NAME(dc_krylov)(void)
+{
+    static const dc_krylov_kernels kernels = {.update = update, .rotate = rotate};
+    return &kernels;
 }

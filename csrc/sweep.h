@@ -11,10 +11,23 @@
  * few lanes, small enough to stay in cache while all the gates act. Lanes run
  *   - along the bits below the window, where they are contiguous, or
  *   - across prefixes (the bits above it), by a transpose, where the contiguous runs are too short.
+ *
+ *       bits:   | prefix  |   window   |  below  |      a state; the highest bit is on the left
+ *
+ *                        lanes: the states of the bits below
+ *                     +--------+--------+--------+---
+ *       row  0011     |########|        |        |      One prefix, and a window of four bits
+ *       row  0101     |########|        |        |      that holds two particles. Each row is
+ *       row  0110     |##tile##|  next  |        |      a contiguous run of memory. The gate
+ *       row  1001     |########|  tile  |        |      on the lowest two bits mixes row 0101
+ *       row  1010     |########|        |        |      with 0110, and 1001 with 1010.
+ *       row  1100     |########|        |        |
+ *                     +--------+--------+--------+---
+ *
  * The gates act in levels of up to four, on groups of up to ten rows held in registers.
  *
  * Bare gates have a = b = 1 and cost under half as much. Their c1 and c2 may depend on the number of
- * particles that the sweep has left behind, which lets a gauge make most sweeps bare.
+ * particles that the sweep has left behind, which lets a rescaling make most sweeps bare.
  *
  * Invariants:
  *   - A tile is read in full before any of it is written, so source and target may be the same.
@@ -26,14 +39,14 @@
 #ifndef DC_SWEEP_H
 #define DC_SWEEP_H
 
-#include "platform.h"
+#include "paths.h"
 
 #define DC_MAX_WINDOW_BITS 13
 #define DC_LEVEL_GATES 4
 #define DC_MAX_LEVELS 3
 /* Lanes are counted in doubles. Tiles hold a multiple of DC_LANE_STEP, the widest vector. */
 #define DC_MAX_LANES 1024
-#define DC_LANE_STEP 4
+#define DC_LANE_STEP DC_WIDEST
 
 /* (real, imaginary) */
 typedef struct { double a[2], b[2], c1[2], c2[2]; } dc_gate;
@@ -79,11 +92,13 @@ typedef struct {
 
 size_t dc_sweep_scratch_bytes(int rows, int lanes);
 
-/* Sweep lanes [first, last) of the run under each of `count` bases. A range of fewer than
- * DC_LANE_STEP lanes must be the whole run. With complex gates or scale, all of these are even. */
-typedef void dc_sweep_function(const dc_slab *slab, const int64_t *source_bases,
-                               const int64_t *target_bases, int count, int64_t first, int64_t last);
-dc_sweep_function dc_sweep_baseline, dc_sweep_avx2;
-#define dc_sweep(avx2, ...) DC_PICK(dc_sweep, avx2)(__VA_ARGS__)
+typedef struct {
+    /* Sweep lanes [first, last) of the run under each of `count` bases. A range of fewer than
+     * DC_LANE_STEP lanes must be the whole run. With complex gates or scale, all of these are even. */
+    void (*sweep)(const dc_slab *slab, const int64_t *source_bases, const int64_t *target_bases,
+                  int count, int64_t first, int64_t last);
+} dc_sweep_kernels;
+
+DC_FAMILY(dc_sweep)
 
 #endif

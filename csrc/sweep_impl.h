@@ -172,9 +172,8 @@ DC_INLINE void sweep_across(const tile *t, const int64_t *source_bases,
     }
 }
 
-DC_TARGET void DC_NAME(dc_sweep)(const dc_slab *slab, const int64_t *source_bases,
-                                 const int64_t *target_bases, int count, int64_t first,
-                                 int64_t last)
+static DC_TARGET void sweep(const dc_slab *slab, const int64_t *source_bases,
+                            const int64_t *target_bases, int count, int64_t first, int64_t last)
 {
     tile t;
     t.slab = slab;
@@ -205,4 +204,10 @@ DC_TARGET void DC_NAME(dc_sweep)(const dc_slab *slab, const int64_t *source_base
                         slab->target + target_bases[i] + lane, (ptrdiff_t)lanes);
         }
     }
+}
+
+const dc_sweep_kernels *DC_NAME(dc_sweep)(void)
+{
+    static const dc_sweep_kernels kernels = {.sweep = sweep};
+    return &kernels;
 }

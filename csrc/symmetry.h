@@ -24,7 +24,7 @@
 #define DC_SYMMETRY_H
 
 #include "fused.h"
-#include "platform.h"
+#include "paths.h"
 
 enum { DC_TAG_STEPS = 63, DC_TAG_REFLECTION = 64, DC_TAG_FLIP = 128, DC_TAGS = 256 };
 
@@ -156,8 +156,6 @@ typedef struct {
                      size_t start, size_t stop, const dc_block_product *product);
 } dc_symmetry_kernels;
 
-const dc_symmetry_kernels *dc_symmetry_baseline(void);
-const dc_symmetry_kernels *dc_symmetry_avx2(void);
-#define dc_symmetry(avx2) DC_PICK(dc_symmetry, avx2)()
+DC_FAMILY(dc_symmetry)
 
 #endif

@@ -17,35 +17,8 @@ DC_INLINE void dc_blend_scalar(double *out, double x, double scale, double beta)
     *out = beta == 0 ? scale * x : dc_scalar_fma(beta, *out, scale * x);
 }
 
-/* v = the transpose of the square of elements whose lines start at line[i] + at. */
-DC_INLINE void load_square(const int width, double *const *line, ptrdiff_t at, dc_vec *v)
-{
-#ifdef DC_AVX2
-    /* Loads put the halves in place, which leaves only shuffles within a half. */
-#define HALVES(low, high, i) _mm256_loadu2_m128d(line[high] + at + i, line[low] + at + i)
-    if (width == 2) {
-        v[0] = HALVES(0, 1, 0);
-        v[1] = HALVES(0, 1, 2);
-    } else {
-        const dc_vec a = HALVES(0, 2, 0), b = HALVES(1, 3, 0);
-        const dc_vec c = HALVES(0, 2, 2), d = HALVES(1, 3, 2);
-        v[0] = _mm256_unpacklo_pd(a, b);
-        v[1] = _mm256_unpackhi_pd(a, b);
-        v[2] = _mm256_unpacklo_pd(c, d);
-        v[3] = _mm256_unpackhi_pd(c, d);
-    }
-#else
-    if (width == 2) {
-        v[0] = dc_load(line[0] + at);
-    } else {
-        v[0] = dc_pairs(line[0][at], line[1][at]);
-        v[1] = dc_pairs(line[0][at + 1], line[1][at + 1]);
-    }
-#endif
-}
-
 /* Blocks move a cache line of lanes at a time, so that each line of the tile is visited once. */
-#define LINE 8
+#define LINE (DC_LANES > 8 ? DC_LANES : 8)
 
 DC_INLINE void transpose_in(const int width, const int lanes, double *const *rows, int lane,
                             int elements, const double *source, const int64_t *bases, int count)
@@ -62,7 +35,7 @@ DC_INLINE void transpose_in(const int width, const int lanes, double *const *row
         for (int i = 0; i < side; i++)
             row[i] = rows[e + i] + lane;
         for (int at = 0; at < lanes; at += DC_LANES) {
-            load_square(width, block + at / width, e * width, v);
+            dc_load_square(width, block + at / width, e * width, v);
             for (int i = 0; i < side; i++)
                 dc_store(row[i] + at, v[i]);
         }
@@ -87,7 +60,7 @@ DC_INLINE void transpose_out(const int width, const int count, double *const *ro
         for (int i = 0; i < side; i++)
             row[i] = rows[e + i] + lane;
         for (int first = 0; first < count; first += side) {
-            load_square(width, row, first * width, v);
+            dc_load_square(width, row, first * width, v);
             for (int i = 0; i < side && first + i < count; i++) {
                 double *out = block[first + i] + e * width;
                 dc_store(out, dc_blend_into(out, v[i], scale, beta));

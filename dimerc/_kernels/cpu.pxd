@@ -1,1 +1,1 @@
-cdef bint use_avx2() noexcept nogil
+cdef int simd_path() noexcept nogil

@@ -1,33 +1,39 @@
-"""The choice between the baseline and AVX2 builds of the inner loops."""
+"""The choice among the SIMD paths of csrc/paths.h."""
 
 import os
 import warnings
 
 
-cdef extern from "platform.h":
-    bint dc_has_avx2()
+cdef extern from "paths.h":
+    enum: DC_PATHS
+
+    const char *dc_path_name(int path)
+    bint dc_path_runs(int path)
 
 
-cdef bint avx2_chosen = dc_has_avx2()
+cdef dict paths = {
+    dc_path_name(number).decode(): number for number in range(DC_PATHS) if dc_path_runs(number)
+}
+cdef int chosen = max(paths.values())
 
 
-cdef bint use_avx2() noexcept nogil:
-    return avx2_chosen
+cdef int simd_path() noexcept nogil:
+    return chosen
 
 
 def supported():
-    return ("baseline", "avx2") if dc_has_avx2() else ("baseline",)
+    return tuple(paths)
 
 
 def selected():
-    return "avx2" if avx2_chosen else "baseline"
+    return dc_path_name(chosen).decode()
 
 
 def select(name):
     """Switch paths; only for import and tests, while no kernel runs."""
-    global avx2_chosen
-    if name in supported():
-        avx2_chosen = name == "avx2"
+    global chosen
+    if name in paths:
+        chosen = paths[name]
     else:
         warnings.warn(
             f"DIMERC_SIMD={name!r} is not one of {supported()} on this processor; "

@@ -4,7 +4,7 @@
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.stdint cimport int64_t, uint64_t
 
-from .cpu cimport use_avx2
+from .cpu cimport simd_path
 
 
 cdef extern from "krylov.h" nogil:
@@ -27,8 +27,11 @@ cdef extern from "krylov.h" nogil:
         const double *coefficients
         int kept
 
-    void dc_krylov_update(bint avx2, const dc_krylov_update_job *, int64_t, int64_t, double *)
-    void dc_krylov_rotate(bint avx2, const dc_krylov_rotate_job *, int64_t, int64_t, double *)
+    ctypedef struct dc_krylov_kernels:
+        void (*update)(const dc_krylov_update_job *, int64_t, int64_t, double *) noexcept nogil
+        void (*rotate)(const dc_krylov_rotate_job *, int64_t, int64_t, double *) noexcept nogil
+
+    const dc_krylov_kernels *dc_krylov(int path)
     double dc_krylov_random(uint64_t key, uint64_t index)
 
 
@@ -71,7 +74,7 @@ def update(bint is_complex, double[::1] target, double scale, Vectors terms,
     job.probes, job.probe_count = probes.addresses, probes.count
     cdef double *row = &sums[start // chunk, 0] if probes.count else NULL
     with nogil:
-        dc_krylov_update(use_avx2(), &job, start, stop, row)
+        dc_krylov(simd_path()).update(&job, start, stop, row)
 
 
 def rotate(bint is_complex, Vectors vectors, const double[:, ::1] coefficients,
@@ -83,7 +86,7 @@ def rotate(bint is_complex, Vectors vectors, const double[:, ::1] coefficients,
     if scratch == NULL:
         raise MemoryError
     with nogil:
-        dc_krylov_rotate(use_avx2(), &job, start, stop, scratch)
+        dc_krylov(simd_path()).rotate(&job, start, stop, scratch)
     PyMem_Free(scratch)
 
 

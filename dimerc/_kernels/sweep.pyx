@@ -7,7 +7,7 @@ from libc.stdlib cimport free, malloc
 
 from .bits cimport binomial, field_rank, init_binomials, low_mask, next_state, unrank
 from .buffers cimport doubles
-from .cpu cimport use_avx2
+from .cpu cimport simd_path
 
 init_binomials()
 
@@ -48,8 +48,12 @@ cdef extern from "sweep.h" nogil:
 
     dc_program *dc_program_new(int bits, int particles, int descending)
     size_t dc_sweep_scratch_bytes(int rows, int lanes)
-    void dc_sweep(bint avx2, const dc_slab *slab, const int64_t *source_bases,
-                  const int64_t *target_bases, int count, int64_t first, int64_t last)
+
+    ctypedef struct dc_sweep_kernels:
+        void (*sweep)(const dc_slab *slab, const int64_t *source_bases, const int64_t *target_bases,
+                      int count, int64_t first, int64_t last) noexcept nogil
+
+    const dc_sweep_kernels *dc_sweep(int path)
 
 
 MAX_WINDOW_BITS, MAX_LANES, LANE_STEP = DC_MAX_WINDOW_BITS, DC_MAX_LANES, DC_LANE_STEP
@@ -205,6 +209,7 @@ cdef class Walk:
             tiles.scale[0][0] = tiles.scale[1][0] = 1
             tiles.scale[0][1] = tiles.scale[1][1] = 0
 
+        cdef const dc_sweep_kernels *kernels = dc_sweep(simd_path())
         cdef int64_t sources[BATCH]
         cdef int64_t targets[BATCH]
         cdef int64_t inners = binomial(slab.cut - slab.high, slab.inner), outer_source, outer_target
@@ -223,12 +228,12 @@ cdef class Walk:
                     outer_target + rank_in(&slab.target, inner, slab.high, under))
                 count += 1
                 if count == BATCH:
-                    dc_sweep(use_avx2(), &tiles, sources, targets, count, ranges[2], last_lane)
+                    kernels.sweep(&tiles, sources, targets, count, ranges[2], last_lane)
                     count = 0
                 inner = next_state(inner)
             outer = next_state(outer)
         if count:
-            dc_sweep(use_avx2(), &tiles, sources, targets, count, ranges[2], last_lane)
+            kernels.sweep(&tiles, sources, targets, count, ranges[2], last_lane)
 
 
 cdef inline int64_t rank_in(const Side *side, uint64_t field, int shift, int below) noexcept nogil:

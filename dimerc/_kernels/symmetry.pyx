@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
 
 from .bits cimport binomial, field_rank, init_binomials, popcount, rank, unrank
-from .cpu cimport use_avx2
+from .cpu cimport simd_path
 from .fused cimport dc_fusion
 
 import numpy as np
@@ -96,7 +96,7 @@ cdef extern from "symmetry.h" nogil:
         void add_hops(dc_hops *, int, const double *, const double *, double *) nogil
         void multiply(dc_group *, dc_basis *, dc_model *, size_t, size_t, dc_block_product *) nogil
 
-    const dc_symmetry_kernels *dc_symmetry(bint avx2)
+    const dc_symmetry_kernels *dc_symmetry(int path)
     size_t dc_home_slot(uint64_t prefix, int table_bits)
 
 TAG_FLIP = DC_TAG_FLIP
@@ -114,7 +114,7 @@ init_binomials()
 
 
 cdef inline const dc_symmetry_kernels *kernels() noexcept nogil:
-    return dc_symmetry(use_avx2())
+    return dc_symmetry(simd_path())
 
 
 cdef class Orbits:

@@ -1,5 +1,5 @@
 # Check csrc/ against plain loops: `make -C tests/c`, or name one of the variants.
-VARIANTS := sanitized plain clang aarch64
+VARIANTS := sanitized plain wide clang aarch64
 BUILD ?= ../../build/c
 
 # Forced inlining makes hundreds of copies of the sweep's loop, and sanitizing them takes minutes.
@@ -10,6 +10,8 @@ SANITIZERS := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-rec
 sanitized.cc := gcc -O1 -g1 $(NO_FORCED_INLINING) $(SANITIZERS)
 # What MSVC gets: a struct for a vector, and no 128-bit integers.
 plain.cc := gcc -O1 $(NO_FORCED_INLINING) -DDC_PLAIN_C -U__SIZEOF_INT128__
+# Eight lanes, as a wider path would have, so that no loop comes to assume two or four.
+wide.cc := gcc -O1 $(NO_FORCED_INLINING) -DDC_BASELINE_LANES=8 -DDC_WIDEST=8 -Wno-psabi
 clang.cc := clang -O2
 aarch64.cc := aarch64-linux-gnu-gcc -O2 -static
 aarch64.run := qemu-aarch64

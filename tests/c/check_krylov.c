@@ -18,7 +18,7 @@ static double complex combination(const basis *b, const double *coefficients, in
     return sum;
 }
 
-static void check_update(int avx2, const basis *b, int terms)
+static void check_update(int path, const basis *b, int terms)
 {
     const int width = b->width, probes = random_between(0, MOST_VECTORS);
     const double scale = random_between(-1, 2);
@@ -30,7 +30,7 @@ static void check_update(int avx2, const basis *b, int terms)
     const dc_krylov_update_job job = {.is_complex = width == 2, .target = target, .scale = scale,
                                       .terms = b->vectors, .coefficients = coefficients,
                                       .term_count = terms, .probes = probed, .probe_count = probes};
-    dc_krylov_update(avx2, &job, b->first * width, b->last * width, sums);
+    dc_krylov(path)->update(&job, b->first * width, b->last * width, sums);
 
     for (int i = 0; i < b->first * width; i++)
         EXPECT(same(target[i], before[i]));
@@ -47,7 +47,7 @@ static void check_update(int avx2, const basis *b, int terms)
     RELEASE(target, before, coefficients, sums, sums_before);
 }
 
-static void check_rotation(int avx2, const basis *b, int count)
+static void check_rotation(int path, const basis *b, int count)
 {
     const int width = b->width, kept = random_between(1, count);
     double *coefficients = random_integers(kept * count * width), *rotated[MOST_VECTORS];
@@ -56,7 +56,7 @@ static void check_rotation(int avx2, const basis *b, int count)
         rotated[i] = copy_of(b->vectors[i], b->last * width);
     const dc_krylov_rotate_job job = {.is_complex = width == 2, .vectors = rotated, .count = count,
                                       .coefficients = coefficients, .kept = kept};
-    dc_krylov_rotate(avx2, &job, b->first * width, b->last * width, scratch);
+    dc_krylov(path)->rotate(&job, b->first * width, b->last * width, scratch);
 
     for (int i = 0; i < count; i++) {
         for (int at = 0; at < b->last; at++) {
@@ -70,7 +70,7 @@ static void check_rotation(int avx2, const basis *b, int count)
     RELEASE(coefficients, scratch);
 }
 
-void check_krylov(int avx2)
+void check_krylov(int path)
 {
     enum { TILE = DC_KRYLOV_TILE };
     static const int lengths[] = {0, 1, 2, 3, 4, 5, 15, 16, 19,
@@ -82,10 +82,10 @@ void check_krylov(int avx2)
             for (int v = 0; v < MOST_VECTORS; v++)
                 b.vectors[v] = random_integers(b.last * width);
             for (int count = 0; count <= MOST_VECTORS; count++) {
-                describe("%d vectors, avx2 %d: %d long, %d wide", count, avx2, lengths[i], width);
-                check_update(avx2, &b, count);
+                describe("%d vectors, path %d: %d long, %d wide", count, path, lengths[i], width);
+                check_update(path, &b, count);
                 if (count)
-                    check_rotation(avx2, &b, count);
+                    check_rotation(path, &b, count);
             }
             for (int v = 0; v < MOST_VECTORS; v++)
                 free(b.vectors[v]);

@@ -100,17 +100,17 @@ static double *expected_target(const dc_slab *slab, state_list window, const lay
 }
 
 /* One call for the whole run, or two that meet somewhere. */
-static void sweep_in_ranges(int avx2, const dc_slab *slab, const layout *source,
+static void sweep_in_ranges(int path, const dc_slab *slab, const layout *source,
                             const layout *target, int count, int width)
 {
     const int run = (int)slab->run, splits = run >= 2 * DC_LANE_STEP && random_between(0, 1);
     const int cut = splits ? random_between(DC_LANE_STEP, run - DC_LANE_STEP) / width * width : run;
-    dc_sweep(avx2, slab, source->bases, target->bases, count, 0, cut);
+    dc_sweep(path)->sweep(slab, source->bases, target->bases, count, 0, cut);
     if (splits)
-        dc_sweep(avx2, slab, source->bases, target->bases, count, cut, run);
+        dc_sweep(path)->sweep(slab, source->bases, target->bases, count, cut, run);
 }
 
-static void check_slab(int avx2, int number)
+static void check_slab(int path, int number)
 {
     enum { REAL, COMPLEX, BARE, COMPLEX_BARE, MODULAR, KINDS };
     const int kind = number % KINDS, bits = 2 + number / KINDS % (DC_MAX_WINDOW_BITS - 1);
@@ -168,12 +168,12 @@ static void check_slab(int avx2, int number)
     slab.source_rows = source.rows;
     slab.target_rows = target.rows;
 
-    describe("sweep %d, avx2 %d: kind %d, %d of %d bits, descending %d, %d bases, run %d, lanes %d",
-             number, avx2, kind, particles, bits, descending, count, (int)slab.run, slab.lanes);
+    describe("sweep %d, path %d: kind %d, %d of %d bits, descending %d, %d bases, run %d, lanes %d",
+             number, path, kind, particles, bits, descending, count, (int)slab.run, slab.lanes);
     EXPECT(program && program->rows == (int)window.count);
     slab.scratch = NEW(char, dc_sweep_scratch_bytes(program->rows, slab.lanes));
     double *expected = expected_target(&slab, window, &source, &target, count, width);
-    sweep_in_ranges(avx2, &slab, &source, &target, count, width);
+    sweep_in_ranges(path, &slab, &source, &target, count, width);
     for (size_t i = 0; i < target.length; i++) {
         const double found = slab.target[i];
         if (kind == MODULAR && !isnan(expected[i]))
@@ -187,8 +187,8 @@ static void check_slab(int avx2, int number)
     RELEASE(window.states, program, gates, bare, source.rows, input, slab.scratch, expected);
 }
 
-void check_sweep(int avx2)
+void check_sweep(int path)
 {
     for (int number = 0; number < CASES; number++)
-        check_slab(avx2, number);
+        check_slab(path, number);
 }

@@ -337,12 +337,12 @@ static void check_hops(const dc_symmetry_kernels *kernels, const reference *r, c
 }
 
 /* A momentum of -1 leaves the rotations out. */
-static void check_block(int avx2, int sites, int particles, int momentum, int reflection, int flip,
+static void check_block(int path, int sites, int particles, int momentum, int reflection, int flip,
                         double twist)
 {
-    describe("a block, avx2 %d: %d of %d sites, momentum %d, reflection %d, flip %d, twist %g",
-             avx2, particles, sites, momentum, reflection, flip, twist);
-    const dc_symmetry_kernels *kernels = dc_symmetry(avx2);
+    describe("a block, path %d: %d of %d sites, momentum %d, reflection %d, flip %d, twist %g",
+             path, particles, sites, momentum, reflection, flip, twist);
+    const dc_symmetry_kernels *kernels = dc_symmetry(path);
     reference r = {.block = {.sites = sites, .particles = particles, .reflection = reflection,
                              .flip = flip, .rotations = momentum < 0 ? 1 : sites},
                    .momentum = momentum < 0 ? 0 : momentum, .twist = twist,
@@ -388,30 +388,30 @@ static void check_block(int avx2, int sites, int particles, int momentum, int re
             phases, byte_ranks);
 }
 
-static void check_sector(int avx2, int sites, int particles)
+static void check_sector(int path, int sites, int particles)
 {
     const int flips = 2 * particles == sites;
-    check_block(avx2, sites, particles, random_between(0, sites - 1), 0, 0, 0.7);
+    check_block(path, sites, particles, random_between(0, sites - 1), 0, 0, 0.7);
     for (int flip = -flips; flip <= flips; flip++) {
         if (flip)
-            check_block(avx2, sites, particles, -1, 0, flip, 0);
-        check_block(avx2, sites, particles, random_between(0, sites - 1), 0, flip, 0);
+            check_block(path, sites, particles, -1, 0, flip, 0);
+        check_block(path, sites, particles, random_between(0, sites - 1), 0, flip, 0);
         for (int reflection = -1; reflection <= 1; reflection += 2) {
             const int momentum = sites % 2 ? 0 : random_between(0, 1) * sites / 2;
-            check_block(avx2, sites, particles, momentum, reflection, flip, 0);
+            check_block(path, sites, particles, momentum, reflection, flip, 0);
         }
     }
 }
 
-void check_symmetry(int avx2)
+void check_symmetry(int path)
 {
     static const int long_rings[] = {32, 33, 47, 54, 63, 64};
     for (int sites = 2; sites <= 12; sites++)
         for (int particles = 0; particles <= sites; particles++)
-            check_sector(avx2, sites, particles);
-    check_sector(avx2, 16, 8);
+            check_sector(path, sites, particles);
+    check_sector(path, 16, 8);
     for (int i = 0; i < 6; i++) {
-        check_sector(avx2, long_rings[i], 2);
-        check_sector(avx2, long_rings[i], long_rings[i] - 2);
+        check_sector(path, long_rings[i], 2);
+        check_sector(path, long_rings[i], long_rings[i] - 2);
     }
 }

@@ -4,7 +4,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "platform.h"
+#include "paths.h"
 
 static char description[200];
 static long expectations;
@@ -126,12 +126,15 @@ int main(void)
 {
     check_bits();
     check_modular();
-    for (int avx2 = 0; avx2 <= dc_has_avx2(); avx2++) {
-        check_sweep(avx2);
-        check_chain(avx2);
-        check_krylov(avx2);
-        check_symmetry(avx2);
+    for (int path = 0; path < DC_PATHS; path++) {
+        if (!dc_path_runs(path))
+            continue;
+        check_sweep(path);
+        check_chain(path);
+        check_krylov(path);
+        check_symmetry(path);
+        printf("%s, ", dc_path_name(path));
     }
-    printf("%ld expectations hold on baseline%s\n", expectations, dc_has_avx2() ? " and AVX2" : "");
+    printf("%ld expectations hold\n", expectations);
     return EXIT_SUCCESS;
 }

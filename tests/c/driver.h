@@ -45,9 +45,9 @@ int count_bits(uint64_t state);
 
 void check_bits(void);
 void check_modular(void);
-void check_sweep(int avx2);
-void check_chain(int avx2);
-void check_krylov(int avx2);
-void check_symmetry(int avx2);
+void check_sweep(int path);
+void check_chain(int path);
+void check_krylov(int path);
+void check_symmetry(int path);
 
 #endif
