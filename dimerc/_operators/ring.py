@@ -56,7 +56,7 @@ class Ring(Engine):
     def _terms(self) -> list[tuple[Sweep, complex]]:
         edge = self._edge
         sweep = partial(
-            Sweep, particles=self._particles + edge, enter=edge, leave=edge, regauge=True
+            Sweep, particles=self._particles + edge, enter=edge, leave=edge, rescale=True
         )
         return [
             (sweep(self._faces), self._seam[edge]),

@@ -11,13 +11,13 @@ from .._kernels.sweep import Gates
 from .._runtime.memory import require_memory
 from .._runtime.threads import run_chunks
 from .._runtime.validate import COMPLEX, Array
-from .gauge import bare_gates
+from .bare_gates import bare_gates
 from .sweep_plan import plan
 
 # Residues stay below half of it, so two products add up to less than 2^53 with room to spare.
 MAX_MODULUS = 2**26
-# In a smaller register, finding the gauge takes longer than many sweeps would save.
-_WORTH_A_GAUGE = 2**12
+# In a smaller register, making the gates bare takes longer than many sweeps would save.
+_WORTH_RESCALING = 2**12
 
 # A kernel over a range of tasks, their number, and how many to take at once.
 _Pass: TypeAlias = tuple[Callable[[int, int], None], int, int]
@@ -51,8 +51,8 @@ class Sweep:
         If not 0, work modulo this number, at most `MAX_MODULUS`. Gates are then integers of any
         size. Inputs are integers of size up to twice the modulus, and results up to modulus/2 + 1;
         `scale` and `beta` act after the last reduction.
-    regauge
-        Allow a gauge that makes the gates much faster, where there is one. It divides weights, so
+    rescale
+        Make the gates bare where that is possible, which is much faster. It divides weights, so
         integer results need not be exact.
 
     Attributes
@@ -72,7 +72,7 @@ class Sweep:
         enter: int | None = None,
         leave: int | None = None,
         modulus: int = 0,
-        regauge: bool = False,
+        rescale: bool = False,
     ) -> None:
         if modulus:
             half = modulus // 2
@@ -89,8 +89,8 @@ class Sweep:
             for end in (leave, enter)
         )
         self._factors: tuple[complex, complex] = (1, 1)
-        may_gauge = self.size >= _WORTH_A_GAUGE and (regauge or (table[:, :2] == 1).all())
-        if may_gauge and not modulus and (bare := bare_gates(table, particles, descending)):
+        may_rescale = self.size >= _WORTH_RESCALING and (rescale or (table[:, :2] == 1).all())
+        if may_rescale and not modulus and (bare := bare_gates(table, particles, descending)):
             table, factors = bare
             self._factors = factors if leave is None else (factors[leave], factors[leave])
         self._gates = Gates(table, self.is_complex, modulus)

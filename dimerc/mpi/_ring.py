@@ -20,7 +20,7 @@ from .._runtime.threads import run_chunks
 from .._runtime.validate import Array
 from ._host import Host
 from ._layout import Layout, states_below, states_between
-from ._transpose import Matrix, Rows, Transpose, Trip
+from ._transpose import HighSweep, Matrix, Rows, Transpose
 
 # The transpose passes over memory whatever its window, so it takes up to this many sites, as long
 # as the low ones make blocks that are worth a call.
@@ -110,7 +110,7 @@ class SplitRing:
         halves, edge = [], self._edge
         for descending, ring in ((False, self._ring), (True, self._ring.transposed())):
             faces, scale = ring._faces, ring._seam[edge]
-            sweep = partial(Sweep, descending=descending, regauge=True)
+            sweep = partial(Sweep, descending=descending, rescale=True)
             inner, outer = (None, edge), (edge, None)
             (enter_low, leave_low), (enter_high, leave_high) = (
                 (inner, outer) if descending else (outer, inner)
@@ -137,12 +137,12 @@ class SplitRing:
         """out = T x + beta * out on this rank's pieces, where `work` is of their dtype."""
         register, scratch = work[: self._register], host.scratch(work[self._register :])
         up, down = self._halves
-        trips = [
-            Trip(register, out, True, up.high, up.scale, beta),
-            Trip(x, register, False, down.high, down.scale, 0),
+        sweeps = [
+            HighSweep(register, out, True, up.high, up.scale, beta),
+            HighSweep(x, register, False, down.high, down.scale, 0),
         ]
         self._sweep_blocks(up, _enter, x, register, workers)
-        self._transpose.run(host.channel, trips, scratch, workers)
+        self._transpose.run(host.channel, sweeps, scratch, workers)
         self._sweep_blocks(down, _leave, out, register, workers)
 
     def _sweep_blocks(

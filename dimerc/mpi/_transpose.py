@@ -50,7 +50,7 @@ class Matrix(NamedTuple):
         return self.columns * self.register.total
 
 
-class Trip(NamedTuple):
+class HighSweep(NamedTuple):
     """target = scale * (each matrix of source, swept) + beta * target.
 
     One of the two is this rank's piece of the register, and the other that of a vector.
@@ -59,7 +59,7 @@ class Trip(NamedTuple):
     source: Array
     target: Array
     from_register: bool
-    sweeps: Sequence[Sweep]
+    by_matrix: Sequence[Sweep]
     scale: complex
     beta: float
 
@@ -117,13 +117,15 @@ class Transpose:
                 sent += mine * (columns - share) + (rows.total - mine) * share
         return sent
 
-    def run(self, channel: Channel, trips: Sequence[Trip], scratch: Scratch, workers: int) -> None:
-        """Make all the trips with one panel before the next, while its entries are in cache."""
+    def run(
+        self, channel: Channel, sweeps: Sequence[HighSweep], scratch: Scratch, workers: int
+    ) -> None:
+        """Do all the sweeps on one panel before the next, while its entries are in cache."""
         for batch in self._batches:
             for turn in range(batch.rounds):
                 forms = dict(self._round(batch, turn, scratch))
-                for trip in trips:
-                    _travel(channel, trip, forms, scratch, workers)
+                for high in sweeps:
+                    _sweep_panels(channel, high, forms, scratch, workers)
                 # The next panels overlap rows that a neighbour may still be reading.
                 scratch.settle()
 
@@ -205,21 +207,21 @@ class _Panels:
         run_chunks(copy, len(positions), max(1, _COPY_CHUNK // self._columns), workers)
 
 
-def _travel(
+def _sweep_panels(
     channel: Channel,
-    trip: Trip,
+    high: HighSweep,
     forms: dict[int, tuple[_Panels, _Panels]],
     scratch: Scratch,
     workers: int,
 ) -> None:
-    routes = {i: panels[::-1] if trip.from_register else panels for i, panels in forms.items()}
+    routes = {i: panels[::-1] if high.from_register else panels for i, panels in forms.items()}
     for before, _ in routes.values():
-        before.send(channel, trip.source, workers)
+        before.send(channel, high.source, workers)
     scratch.settle()
     for index, (before, after) in routes.items():
-        work = before.panel if trip.from_register else None
-        trip.sweeps[index](before.panel, after.panel, work, scale=trip.scale, workers=workers)
+        work = before.panel if high.from_register else None
+        high.by_matrix[index](before.panel, after.panel, work, scale=high.scale, workers=workers)
         after.send_back(channel)
     scratch.settle()
     for _, after in routes.values():
-        after.store(trip.target, trip.beta, workers)
+        after.store(high.target, high.beta, workers)

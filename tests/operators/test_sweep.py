@@ -8,8 +8,8 @@ from dimerc._operators.sweep import Sweep
 
 
 @pytest.fixture(autouse=True)
-def _gauge_at_any_size(monkeypatch):
-    monkeypatch.setattr("dimerc._operators.sweep._WORTH_A_GAUGE", 1)
+def _bare_at_any_size(monkeypatch):
+    monkeypatch.setattr("dimerc._operators.sweep._WORTH_RESCALING", 1)
 
 
 def reference(gates, particles, x, descending=False, enter=None, leave=None, modulus=0):
@@ -35,7 +35,7 @@ def check(bits, particles, columns=(), kind=float, bare=False, scale=1, beta=0, 
     if bare:
         gates[:, 0] = gates[0, 0] / abs(gates[0, 0]) * 2.0 ** (np.arange(bits - 1) % 2)
         gates[:, 1] = gates[:, 0] * (0.8 + 0.3j if kind is complex else -0.8)
-    sweep = Sweep(gates, particles, regauge=bare, **route)
+    sweep = Sweep(gates, particles, rescale=bare, **route)
     if bare and sweep.size:
         assert sweep._factors != (1, 1)
     dtype = complex if kind is complex or np.iscomplex([scale, beta]).any() else float

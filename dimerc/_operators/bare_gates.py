@@ -1,4 +1,4 @@
-"""The gauge that takes a and b out of a sweep, and with them over half of its arithmetic.
+"""The rescaling that takes a and b out of a sweep, and with them over half of its arithmetic.
 
 Call the bit that travels with the sweep the edge. Divide each amplitude by the weight of the path
 on which the edge has always had its present value: a for each bit behind that equals the edge, and
@@ -6,14 +6,15 @@ b for each other one. Then a = b = 1, and after j gates that left k particles be
 
     c1 -> (c1 / b) r^(j - 2k),    c2 -> (c2 / b) r^(2k - j),    r = b / a.
 
-This needs the same r at every gate. It only rescales amplitudes, so it costs no accuracy.
+This needs the same r at every gate. It only changes the size of each amplitude, so it costs no
+accuracy.
 """
 
 import numpy as np
 
 from .._runtime.validate import Array
 
-# How far from 1, in powers of e, the gauge may take an amplitude.
+# How far from 1, in powers of e, the rescaling may take an amplitude.
 _SAFE_EXPONENT = 150
 
 
@@ -22,7 +23,7 @@ def bare_gates(
 ) -> tuple[Array, tuple[complex, complex]] | None:
     """(c1, c2) by gate and particles behind, and the factors to restore for a last edge of 0 and 1.
 
-    None if there is no such gauge, or if it would strain the range of float64.
+    None if r differs between gates, or if rescaling would strain the range of float64.
     """
     a, b = gates[:, 0], gates[:, 1]
     if not (a.all() and b.all()):
