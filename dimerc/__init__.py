@@ -12,6 +12,7 @@ from ._operators.block_diagonal import block_diagonal
 from ._operators.hamiltonian import Hamiltonian
 from ._operators.transfer import TransferMatrix
 from ._solvers import Eigenpairs, MemoryEstimate, Spectrum, eigensolve, estimate_memory, spectrum
+from ._solvers.evolve import evolve
 from .errors import DimercError
 
 __version__ = "0.1.0"
@@ -30,12 +31,14 @@ __all__ = [
     "blocks",
     "eigensolve",
     "estimate_memory",
+    "evolve",
     "sectors",
     "spectrum",
 ]
 
 _SUBMODULES = (
     "algebra",
+    "bethe",
     "cft",
     "configurations",
     "correlations",
@@ -51,6 +54,7 @@ _EXTRAS = ("mpi", "plot")
 
 if TYPE_CHECKING:
     from . import algebra as algebra
+    from . import bethe as bethe
     from . import cft as cft
     from . import configurations as configurations
     from . import correlations as correlations
