@@ -11,6 +11,7 @@
 
 #include "chain_couplings.h"
 #include "fused.h"
+#include "paths.h"
 
 #define DC_CHAIN_LANES 8
 /* Positions in a tile are 16 bits wide. */
@@ -43,7 +44,7 @@ typedef struct {
 
 /* Call once, before anything else. */
 void dc_chain_init(void);
-void dc_chain_init_baseline(void), dc_chain_init_avx2(void), dc_chain_init_entries(void);
+void dc_chain_init_entries(void);
 
 /* 1 <= low < sites <= 64, and 2 <= low if there is a seam. NULL if out of memory. */
 dc_chain *dc_chain_new(const dc_couplings *couplings, int particles, int low);
@@ -55,12 +56,16 @@ static inline int dc_chain_tiles(const dc_chain *chain)
     return chain->ends >> (chain->couplings.sites - 2) & 1 ? 4 : 3;
 }
 
-/* The fused product on the rows that start in [start, stop). An element is `width` doubles; with
- * width 1 the couplings must be real. */
-typedef void dc_chain_function(const dc_chain *chain, const dc_fusion *fusion, const double *x,
-                               double *out, int width, int64_t start, int64_t stop, void *scratch);
-dc_chain_function dc_chain_product_baseline, dc_chain_product_avx2;
-#define dc_chain_product(avx2, ...) DC_PICK(dc_chain_product, avx2)(__VA_ARGS__)
+typedef struct {
+    /* dc_chain_init calls it for every path. */
+    void (*init)(void);
+    /* The fused product on the rows that start in [start, stop). An element is `width` doubles;
+     * with width 1 the couplings must be real. */
+    void (*multiply)(const dc_chain *chain, const dc_fusion *fusion, const double *x, double *out,
+                     int width, int64_t start, int64_t stop, void *scratch);
+} dc_chain_product_kernels;
+
+DC_FAMILY(dc_chain_product)
 
 typedef struct {
     int64_t column;

@@ -3,6 +3,7 @@
 #include "transpose_impl.h"
 
 #define VECTORS (DC_CHAIN_LANES / DC_LANES)
+_Static_assert(VECTORS > 0, "a row of a tile must hold a vector");
 
 /* Constants, for each of which the loops are compiled: the doubles of an element, those that count
  * in a diagonal entry and in a hop across the seam, and the chain's `hops`. */
@@ -338,11 +339,8 @@ DC_INLINE void multiply_rows(const variant kind, product *p, int64_t start,
     }
 }
 
-void DC_NAME(dc_chain_init)(void) { dc_init_binomials(); }
-
-DC_TARGET void DC_NAME(dc_chain_product)(const dc_chain *chain, const dc_fusion *fusion,
-                                         const double *x, double *out, int width, int64_t start,
-                                         int64_t stop, void *scratch)
+static DC_TARGET void multiply(const dc_chain *chain, const dc_fusion *fusion, const double *x,
+                               double *out, int width, int64_t start, int64_t stop, void *scratch)
 {
     const int rows = chain->longest_row, tiles = dc_chain_tiles(chain);
     double *first_tile = (double *)(((uintptr_t)scratch + 63) & ~(uintptr_t)63);
@@ -376,4 +374,12 @@ DC_TARGET void DC_NAME(dc_chain_product)(const dc_chain *chain, const dc_fusion 
         VARIANT(1, 1, DC_REAL_HOPS) VARIANT(2, 1, DC_REAL_HOPS) VARIANT(2, 2, DC_REAL_HOPS)
         VARIANT(2, 2, DC_COMPLEX_HOPS)
     }
+}
+
+static void init(void) { dc_init_binomials(); }
+
+const dc_chain_product_kernels *DC_NAME(dc_chain_product)(void)
+{
+    static const dc_chain_product_kernels kernels = {.init = init, .multiply = multiply};
+    return &kernels;
 }

@@ -120,8 +120,8 @@ void dc_chain_init(void)
 {
     dc_init_binomials();
     dc_chain_init_entries();
-    dc_chain_init_baseline();
-    DC_PICK(dc_chain_init, 1)();
+    for (int path = 0; path < DC_PATHS; path++)
+        dc_chain_product(path)->init();
 }
 
 dc_chain *dc_chain_new(const dc_couplings *c, int particles, int low)

@@ -2,7 +2,7 @@
 #include "simd.h"
 #include "sweep.h"
 
-/* The kinds of level that have their own code. Bare gates have so little arithmetic that, in
+/* The kinds of stage that have their own code. Bare gates have so little arithmetic that, in
  * place, it pays to keep one set of row pointers in place of two. */
 enum { BARE = 1, COMPLEX = 2, MODULAR = 4, IN_PLACE = 8 };
 
@@ -10,30 +10,33 @@ typedef struct { dc_factor a, b, c1, c2; } vector_gate;
 typedef struct { dc_factor c1, c2; } vector_bare_gate;
 
 typedef struct {
-    vector_gate gate[DC_LEVEL_GATES];
-    vector_bare_gate bare[DC_MAX_WINDOW_BITS][DC_LEVEL_GATES]; /* by particles behind, and gate */
+    vector_gate gate[DC_STAGE_GATES];
+    vector_bare_gate bare[DC_MAX_WINDOW_BITS][DC_STAGE_GATES]; /* by particles behind, and gate */
     dc_vec minus_modulus, inverse_modulus;
     int gates, kind;
     const int *groups;
     const uint16_t *order;
-} vector_level;
+} vector_stage;
 
-/* The rows that a level reads and writes. Vector i starts at lane min(i, last): a ragged run in
+/* The rows that a stage reads and writes. Vector i starts at lane min(i, last): a ragged run in
  * memory ends on a vector that overlaps the one before, and no lane is left to scalar code. */
 typedef struct {
     const double *const *in;
     double *const *out;
     ptrdiff_t in_last, out_last, lanes;
-} level_rows;
+    /* If not NULL, rows in memory: each group fetches those of the next. The processor would not,
+     * since ten short runs begin at once. */
+    double *const *fetch;
+} stage_rows;
 
-DC_INLINE dc_vec reduced(const int kind, const vector_level *level, dc_vec x)
+DC_INLINE dc_vec reduced(const int kind, const vector_stage *stage, dc_vec x)
 {
     if (!(kind & MODULAR))
         return x;
     /* Adding 1.5 * 2^52 rounds to an integer. */
     const dc_vec rounder = dc_splat(6755399441055744.0);
-    const dc_vec quotient = dc_sub(dc_fma(x, level->inverse_modulus, rounder), rounder);
-    return dc_fma(quotient, level->minus_modulus, x);
+    const dc_vec quotient = dc_sub(dc_fma(x, stage->inverse_modulus, rounder), rounder);
+    return dc_fma(quotient, stage->minus_modulus, x);
 }
 
 DC_INLINE dc_vec times(const int kind, const dc_factor *f, dc_vec x)
@@ -49,22 +52,22 @@ DC_INLINE dc_vec times_plus(const int kind, const dc_factor *f, dc_vec x, dc_vec
 #define POPCOUNT(s) (((s) & 1) + ((s) >> 1 & 1) + ((s) >> 2 & 1) + ((s) >> 3 & 1) + ((s) >> 4))
 
 /* Gate j on the amplitude of `state`; the state 10 also updates its partner 01. */
-DC_INLINE void apply_gate(const int kind, const vector_level *level, int behind, const int j,
+DC_INLINE void apply_gate(const int kind, const vector_stage *stage, int behind, const int j,
                           const int state, dc_vec *v)
 {
-    const vector_gate *gate = &level->gate[j];
+    const vector_gate *gate = &stage->gate[j];
     const int pair = state >> j & 3, partner = state ^ 3 << j;
     if (pair == 1 && kind & BARE) {
-        const vector_bare_gate *bare = &(level->bare + behind)[POPCOUNT(state % (1 << j))][j];
+        const vector_bare_gate *bare = &(stage->bare + behind)[POPCOUNT(state % (1 << j))][j];
         const dc_vec p = v[state], q = v[partner];
         v[state] = times_plus(kind, &bare->c1, p, q);
         v[partner] = times_plus(kind, &bare->c2, q, p);
     } else if (pair == 1) {
         const dc_vec p = v[state], q = v[partner];
-        v[state] = reduced(kind, level, times_plus(kind, &gate->b, q, times(kind, &gate->c1, p)));
-        v[partner] = reduced(kind, level, times_plus(kind, &gate->b, p, times(kind, &gate->c2, q)));
+        v[state] = reduced(kind, stage, times_plus(kind, &gate->b, q, times(kind, &gate->c1, p)));
+        v[partner] = reduced(kind, stage, times_plus(kind, &gate->b, p, times(kind, &gate->c2, q)));
     } else if (pair != 2 && !(kind & BARE)) {
-        v[state] = reduced(kind, level, times(kind, &gate->a, v[state]));
+        v[state] = reduced(kind, stage, times(kind, &gate->a, v[state]));
     }
 }
 
@@ -76,26 +79,36 @@ DC_INLINE void apply_gate(const int kind, const vector_level *level, int behind,
 #define SIXTEEN(step, s) FOUR(step, s) FOUR(step, s + 4) FOUR(step, s + 8) FOUR(step, s + 12)
 #define EACH_STATE(step) SIXTEEN(step, 0) SIXTEEN(step, 16)
 #define BIND(s) out[s] = rows.out[*order], in[s] = in_place ? out[s] : rows.in[*order], order++
+#define AIM(s) next[s] = rows.fetch[*coming++]
+#define FETCH(s) DC_PREFETCH(next[s] + lane)
 #define LOAD(s) v[s] = dc_pinned(dc_load(in[s] + from))
 #define STORE(s) dc_store(out[s] + to, v[s])
-#define GATE_0(s) apply_gate(kind, level, behind, 0, s, v)
-#define GATE_1(s) if (gates > 1) apply_gate(kind, level, behind, 1, s, v)
-#define GATE_2(s) if (gates > 2) apply_gate(kind, level, behind, 2, s, v)
-#define GATE_3(s) if (gates > 3) apply_gate(kind, level, behind, 3, s, v)
+#define GATE_0(s) apply_gate(kind, stage, behind, 0, s, v)
+#define GATE_1(s) if (gates > 1) apply_gate(kind, stage, behind, 1, s, v)
+#define GATE_2(s) if (gates > 2) apply_gate(kind, stage, behind, 2, s, v)
+#define GATE_3(s) if (gates > 3) apply_gate(kind, stage, behind, 3, s, v)
 
 DC_INLINE const uint16_t *mix_groups(const int kind, const int gates, const int held,
-                                     const vector_level *level, const uint16_t *order,
-                                     const level_rows rows)
+                                     const vector_stage *stage, const uint16_t *order,
+                                     const stage_rows rows)
 {
     const int in_place = kind & IN_PLACE;
     if (in_place && (held == 0 || held == gates + 1))
-        return order + 2 * level->groups[held];
-    for (int group = held > gates + 1 ? 0 : level->groups[held]; group > 0; group--) {
+        return order + 2 * stage->groups[held];
+    for (int group = held > gates + 1 ? 0 : stage->groups[held]; group > 0; group--) {
         const int behind = *order++;
-        const double *in[32];
+        const double *in[32], *next[32] = {0};
         double *out[32];
         EACH_STATE(BIND)
+        const int ahead = !in_place && rows.fetch && group > 1;
+        if (ahead) {
+            const uint16_t *coming = order + 1;
+            EACH_STATE(AIM)
+        }
         for (ptrdiff_t lane = 0; lane < rows.lanes; lane += DC_LANES) {
+            if (ahead && !(lane & (DC_CACHE_LINE - 1))) {
+                EACH_STATE(FETCH)
+            }
             const ptrdiff_t from = in_place || lane < rows.in_last ? lane : rows.in_last;
             const ptrdiff_t to = in_place || lane < rows.out_last ? lane : rows.out_last;
             dc_vec v[32];
@@ -110,73 +123,73 @@ DC_INLINE const uint16_t *mix_groups(const int kind, const int gates, const int 
     return order;
 }
 
-typedef void level_function(const vector_level *level, const level_rows *rows);
+typedef void stage_function(const vector_stage *stage, const stage_rows *rows);
 
-#define LEVEL(name, kind, gates) \
-    static DC_TARGET void name##_##gates(const vector_level *level, const level_rows *rows) \
+#define STAGE(name, kind, gates) \
+    static DC_TARGET void name##_##gates(const vector_stage *stage, const stage_rows *rows) \
     { \
-        const uint16_t *order = level->order; \
-        order = mix_groups(kind, gates, 0, level, order, *rows); \
-        order = mix_groups(kind, gates, 1, level, order, *rows); \
-        order = mix_groups(kind, gates, 2, level, order, *rows); \
-        order = mix_groups(kind, gates, 3, level, order, *rows); \
-        order = mix_groups(kind, gates, 4, level, order, *rows); \
-        mix_groups(kind, gates, 5, level, order, *rows); \
+        const uint16_t *order = stage->order; \
+        order = mix_groups(kind, gates, 0, stage, order, *rows); \
+        order = mix_groups(kind, gates, 1, stage, order, *rows); \
+        order = mix_groups(kind, gates, 2, stage, order, *rows); \
+        order = mix_groups(kind, gates, 3, stage, order, *rows); \
+        order = mix_groups(kind, gates, 4, stage, order, *rows); \
+        mix_groups(kind, gates, 5, stage, order, *rows); \
     }
-#define LEVELS(name, kind) \
-    LEVEL(name, kind, 1) LEVEL(name, kind, 2) LEVEL(name, kind, 3) LEVEL(name, kind, 4) \
-    static level_function *const name[] = {name##_1, name##_2, name##_3, name##_4};
+#define STAGES(name, kind) \
+    STAGE(name, kind, 1) STAGE(name, kind, 2) STAGE(name, kind, 3) STAGE(name, kind, 4) \
+    static stage_function *const name[] = {name##_1, name##_2, name##_3, name##_4};
 
-LEVELS(real_levels, 0)
-LEVELS(bare_levels, BARE)
-LEVELS(complex_levels, COMPLEX)
-LEVELS(complex_bare_levels, COMPLEX | BARE)
-LEVELS(modular_levels, MODULAR)
-LEVELS(bare_levels_in_place, BARE | IN_PLACE)
-LEVELS(complex_bare_levels_in_place, COMPLEX | BARE | IN_PLACE)
+STAGES(real_stages, 0)
+STAGES(bare_stages, BARE)
+STAGES(complex_stages, COMPLEX)
+STAGES(complex_bare_stages, COMPLEX | BARE)
+STAGES(modular_stages, MODULAR)
+STAGES(bare_stages_in_place, BARE | IN_PLACE)
+STAGES(complex_bare_stages_in_place, COMPLEX | BARE | IN_PLACE)
 
-DC_INLINE void apply_level(const vector_level *level, const level_rows *rows)
+DC_INLINE void apply_stage(const vector_stage *stage, const stage_rows *rows)
 {
-    static level_function *const *const by_kind[] = {
-        real_levels, bare_levels, complex_levels, complex_bare_levels, modular_levels,
+    static stage_function *const *const by_kind[] = {
+        real_stages, bare_stages, complex_stages, complex_bare_stages, modular_stages,
     };
-    level_function *const *levels = by_kind[level->kind];
-    if (rows->in == (const double *const *)rows->out && level->kind & BARE)
-        levels = level->kind & COMPLEX ? complex_bare_levels_in_place : bare_levels_in_place;
-    levels[level->gates - 1](level, rows);
+    stage_function *const *stages = by_kind[stage->kind];
+    if (rows->in == (const double *const *)rows->out && stage->kind & BARE && !rows->fetch)
+        stages = stage->kind & COMPLEX ? complex_bare_stages_in_place : bare_stages_in_place;
+    stages[stage->gates - 1](stage, rows);
 }
 
 DC_INLINE dc_factor spread(const double *z) { return dc_factor_of(z[0], z[1]); }
 
-/* Spread the gates of one level over vectors; a mirror exchanges c1 and c2. */
-DC_INLINE void prepare_level(const dc_slab *slab, int index, vector_level *level)
+/* Spread the gates of one stage over vectors; a mirror exchanges c1 and c2. */
+DC_INLINE void prepare_stage(const dc_slab *slab, int index, vector_stage *stage)
 {
     const dc_program *program = slab->program;
     const int mirrored = program->descending;
-    level->gates = program->level[index].gates;
-    level->groups = program->level[index].groups;
-    level->order = program->order + program->level[index].start;
-    level->kind = (slab->bare ? BARE : 0) | (slab->is_complex ? COMPLEX : 0);
+    stage->gates = program->stage[index].gates;
+    stage->groups = program->stage[index].groups;
+    stage->order = program->order + program->stage[index].start;
+    stage->kind = (slab->bare ? BARE : 0) | (slab->is_complex ? COMPLEX : 0);
     if (slab->modulus != 0) {
-        level->kind = MODULAR;
-        level->minus_modulus = dc_splat(-slab->modulus);
-        level->inverse_modulus = dc_splat(1 / slab->modulus);
+        stage->kind = MODULAR;
+        stage->minus_modulus = dc_splat(-slab->modulus);
+        stage->inverse_modulus = dc_splat(1 / slab->modulus);
     }
-    for (int j = 0; j < level->gates; j++) {
-        const int step = program->level[index].first_gate + j;
+    for (int j = 0; j < stage->gates; j++) {
+        const int step = program->stage[index].first_gate + j;
         const int position = mirrored ? program->bits - 2 - step : step;
-        if (level->kind & BARE) {
+        if (stage->kind & BARE) {
             for (int behind = 0; behind <= step && behind < program->particles; behind++) {
                 const dc_bare_gate *gate = &slab->bare[position * slab->bare_stride + behind];
-                level->bare[behind][j].c1 = spread(mirrored ? gate->c2 : gate->c1);
-                level->bare[behind][j].c2 = spread(mirrored ? gate->c1 : gate->c2);
+                stage->bare[behind][j].c1 = spread(mirrored ? gate->c2 : gate->c1);
+                stage->bare[behind][j].c2 = spread(mirrored ? gate->c1 : gate->c2);
             }
         } else {
             const dc_gate *gate = &slab->gates[position];
-            level->gate[j].a = spread(gate->a);
-            level->gate[j].b = spread(gate->b);
-            level->gate[j].c1 = spread(mirrored ? gate->c2 : gate->c1);
-            level->gate[j].c2 = spread(mirrored ? gate->c1 : gate->c2);
+            stage->gate[j].a = spread(gate->a);
+            stage->gate[j].b = spread(gate->b);
+            stage->gate[j].c1 = spread(mirrored ? gate->c2 : gate->c1);
+            stage->gate[j].c2 = spread(mirrored ? gate->c1 : gate->c2);
         }
     }
 }

@@ -7,11 +7,8 @@
 
 #if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
 #define DC_X86 1
-/* The build of `name` to call: name_avx2 or name_baseline. */
-#define DC_PICK(name, avx2) ((avx2) ? name##_avx2 : name##_baseline)
 #else
 #define DC_X86 0
-#define DC_PICK(name, avx2) ((void)(avx2), name##_baseline)
 #endif
 
 #ifdef __GNUC__

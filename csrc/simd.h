@@ -23,6 +23,9 @@
 #endif
 #define DC_INLINE static DC_FORCE_INLINE DC_TARGET
 
+/* In doubles. */
+#define DC_CACHE_LINE 8
+
 #ifdef DC_AVX2
 
 #include <immintrin.h>

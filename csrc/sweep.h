@@ -24,7 +24,7 @@
  *       row  1100     |########|        |        |
  *                     +--------+--------+--------+---
  *
- * The gates act in levels of up to four, on groups of up to ten rows held in registers.
+ * The gates act in stages of up to four, on groups of up to ten rows held in registers.
  *
  * Bare gates have a = b = 1 and cost under half as much. Their c1 and c2 may depend on the number of
  * particles that the sweep has left behind, which lets a rescaling make most sweeps bare.
@@ -42,8 +42,8 @@
 #include "paths.h"
 
 #define DC_MAX_WINDOW_BITS 13
-#define DC_LEVEL_GATES 4
-#define DC_MAX_LEVELS 3
+#define DC_STAGE_GATES 4
+#define DC_MAX_STAGES 3
 /* Lanes are counted in doubles. Tiles hold a multiple of DC_LANE_STEP, the widest vector. */
 #define DC_MAX_LANES 1024
 #define DC_LANE_STEP DC_WIDEST
@@ -52,14 +52,14 @@
 typedef struct { double a[2], b[2], c1[2], c2[2]; } dc_gate;
 typedef struct { double c1[2], c2[2]; } dc_bare_gate;
 
-/* Which rows each level mixes, for one window size, particle number and direction. */
+/* Which rows each stage mixes, for one window size, particle number and direction. */
 typedef struct {
-    int bits, particles, descending, rows, levels;
+    int bits, particles, descending, rows, stages;
     struct {
         int first_gate, gates; /* counted in the order in which they act */
-        int groups[DC_LEVEL_GATES + 2]; /* how many hold 0, 1, ... particles */
+        int groups[DC_STAGE_GATES + 2]; /* how many hold 0, 1, ... particles */
         int start; /* in `order` */
-    } level[DC_MAX_LEVELS];
+    } stage[DC_MAX_STAGES];
     /* For each group: the window's particles behind it, then its rows. */
     uint16_t order[];
 } dc_program;
@@ -86,6 +86,7 @@ typedef struct {
     int64_t run; /* the contiguous doubles in a row under one base */
     int in_place; /* the target is the source, with every row present, scale 1 and beta 0 */
     int packed; /* the rows that are present follow each other with no gaps */
+    int uncached; /* the rows are too many for the caches, so fetching them early pays */
     int lanes; /* in a tile */
     void *scratch; /* dc_sweep_scratch_bytes(rows, lanes) */
 } dc_slab;

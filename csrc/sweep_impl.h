@@ -1,12 +1,12 @@
-/* Move tiles between memory and cache, and run the levels of gates on them (see sweep.h). */
+/* Move tiles between memory and cache, and run the stages of gates on them (see sweep.h). */
 #include "bits.h"
 #include "gates_impl.h"
 #include "transpose_impl.h"
 
 typedef struct {
     const dc_slab *slab;
-    int rows, levels;
-    vector_level level[DC_MAX_LEVELS];
+    int rows, stages;
+    vector_stage stage[DC_MAX_STAGES];
     double **row, *discard;
     /* Rows in memory, for a tile along a run; the tile's rows that are present, for one across. */
     double **in, **out;
@@ -19,12 +19,12 @@ DC_INLINE ptrdiff_t whole_vectors(ptrdiff_t lanes)
     return (lanes + DC_LANES - 1) / DC_LANES * DC_LANES;
 }
 
-DC_INLINE void mix_in_place(const tile *t, double *const *row, int first_level, int last_level,
-                            ptrdiff_t lanes)
+DC_INLINE void mix_in_place(const tile *t, double *const *row, int first_stage, int last_stage,
+                            ptrdiff_t lanes, double *const *fetch)
 {
-    const level_rows rows = {(const double *const *)row, row, lanes, lanes, lanes};
-    for (int level = first_level; level < last_level; level++)
-        apply_level(&t->level[level], &rows);
+    stage_rows rows = {(const double *const *)row, row, lanes, lanes, lanes, fetch};
+    for (int stage = first_stage; stage < last_stage; stage++, rows.fetch = NULL)
+        apply_stage(&t->stage[stage], &rows);
 }
 
 DC_INLINE int has_one_real_scale(const dc_slab *slab)
@@ -64,7 +64,7 @@ DC_INLINE void store_run(double *out, const double *row, ptrdiff_t lanes, double
     dc_store(out + last, end);
 }
 
-/* Whole vectors that stay in place need no copy at all. Otherwise the first level reads straight
+/* Whole vectors that stay in place need no copy at all. Otherwise the first stage reads straight
  * from memory, and the last writes straight to it if it may. */
 DC_INLINE void sweep_along(const tile *t, const double *source, double *target, ptrdiff_t lanes)
 {
@@ -74,19 +74,22 @@ DC_INLINE void sweep_along(const tile *t, const double *source, double *target, 
         t->in[r] = (double *)(slab->source_rows[r] < 0 ? zeros : source + slab->source_rows[r]);
         t->out[r] = slab->target_rows[r] < 0 ? t->discard : target + slab->target_rows[r];
     }
+    double *const *far_in = slab->uncached ? t->in : NULL;
+    double *const *far_out = slab->uncached ? t->out : NULL;
     if (slab->in_place && lanes == padded) {
-        mix_in_place(t, t->out, 0, t->levels, lanes);
+        mix_in_place(t, t->out, 0, t->stages, lanes, far_out);
         return;
     }
-    const level_rows entering = {(const double *const *)t->in, t->row, last, padded, padded};
-    apply_level(&t->level[0], &entering);
-    if (t->levels > 1 && has_one_real_scale(slab) && slab->scale[0][0] == 1 && slab->beta == 0) {
-        const level_rows leaving = {(const double *const *)t->row, t->out, padded, last, padded};
-        mix_in_place(t, t->row, 1, t->levels - 1, padded);
-        apply_level(&t->level[t->levels - 1], &leaving);
+    const stage_rows entering = {(const double *const *)t->in, t->row, last, padded, padded, far_in};
+    apply_stage(&t->stage[0], &entering);
+    if (t->stages > 1 && has_one_real_scale(slab) && slab->scale[0][0] == 1 && slab->beta == 0) {
+        const stage_rows leaving = {
+            (const double *const *)t->row, t->out, padded, last, padded, far_out};
+        mix_in_place(t, t->row, 1, t->stages - 1, padded, NULL);
+        apply_stage(&t->stage[t->stages - 1], &leaving);
         return;
     }
-    mix_in_place(t, t->row, 1, t->levels, padded);
+    mix_in_place(t, t->row, 1, t->stages, padded, far_out);
     const double scale = rescale(t, padded);
     for (int r = 0; r < t->rows; r++)
         if (slab->target_rows[r] >= 0)
@@ -162,7 +165,7 @@ DC_INLINE void sweep_across(const tile *t, const int64_t *source_bases,
             dc_transpose_in(in, sources, slab->source, source_bases + done, bases, run);
         else
             gather(t, source_bases + done, bases, padded);
-        mix_in_place(t, t->row, 0, t->levels, padded);
+        mix_in_place(t, t->row, 0, t->stages, padded, NULL);
         const double scale = rescale(t, padded);
         if (transposes)
             dc_transpose_out(out, targets, slab->target, target_bases + done, bases, run, scale,
@@ -178,9 +181,9 @@ static DC_TARGET void sweep(const dc_slab *slab, const int64_t *source_bases,
     tile t;
     t.slab = slab;
     t.rows = slab->program->rows;
-    t.levels = slab->program->levels;
-    for (int level = 0; level < t.levels; level++)
-        prepare_level(slab, level, &t.level[level]);
+    t.stages = slab->program->stages;
+    for (int stage = 0; stage < t.stages; stage++)
+        prepare_stage(slab, stage, &t.stage[stage]);
     t.discard = (double *)(((uintptr_t)slab->scratch + 63) & ~(uintptr_t)63);
     t.row = (double **)(t.discard + (t.rows + 1) * slab->lanes);
     t.in = t.row + t.rows;

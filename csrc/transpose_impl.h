@@ -18,7 +18,7 @@ DC_INLINE void dc_blend_scalar(double *out, double x, double scale, double beta)
 }
 
 /* Blocks move a cache line of lanes at a time, so that each line of the tile is visited once. */
-#define LINE (DC_LANES > 8 ? DC_LANES : 8)
+#define LINE (DC_LANES > DC_CACHE_LINE ? DC_LANES : DC_CACHE_LINE)
 
 DC_INLINE void transpose_in(const int width, const int lanes, double *const *rows, int lane,
                             int elements, const double *source, const int64_t *bases, int count)

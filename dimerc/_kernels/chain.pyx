@@ -7,7 +7,7 @@ from libc.stdlib cimport free, malloc
 
 from .bits cimport init_binomials, next_state, unrank
 from .buffers cimport doubles
-from .cpu cimport use_avx2
+from .cpu cimport simd_path
 from .fused cimport dc_fusion
 
 
@@ -34,9 +34,13 @@ cdef extern from "chain.h" nogil:
     dc_chain *dc_chain_new(const dc_couplings *couplings, int particles, int low)
     void dc_chain_free(dc_chain *chain)
     size_t dc_chain_scratch_bytes(const dc_chain *chain)
-    void dc_chain_product(bint avx2, const dc_chain *chain, const dc_fusion *fusion,
-                          const double *x, double *out, int width, int64_t start, int64_t stop,
-                          void *scratch)
+
+    ctypedef struct dc_chain_product_kernels:
+        void (*multiply)(const dc_chain *chain, const dc_fusion *fusion, const double *x,
+                         double *out, int width, int64_t start, int64_t stop,
+                         void *scratch) noexcept nogil
+
+    const dc_chain_product_kernels *dc_chain_product(int path)
 
 
 ctypedef fused index:
@@ -120,6 +124,7 @@ cdef class Rows:
         if not scratch:
             raise MemoryError("no memory for a tile of the Hamiltonian")
         with nogil:
-            dc_chain_product(use_avx2(), self.chain, &fusion, x, out, width, start, stop, scratch)
+            dc_chain_product(simd_path()).multiply(
+                self.chain, &fusion, x, out, width, start, stop, scratch)
         free(scratch)
         return complex(sums[0], sums[1])

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 MAX_WINDOW_BITS: int
 MAX_LANES: int
 LANE_STEP: int
+STAGE_GATES: int
 
 class Gates:
     def __init__(self, table: NDArray[Any], is_complex: bool, modulus: int) -> None: ...

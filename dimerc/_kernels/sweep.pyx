@@ -17,6 +17,7 @@ cdef extern from "sweep.h" nogil:
         DC_MAX_WINDOW_BITS
         DC_MAX_LANES
         DC_LANE_STEP
+        DC_STAGE_GATES
 
     ctypedef struct dc_gate:
         pass
@@ -43,6 +44,7 @@ cdef extern from "sweep.h" nogil:
         int64_t run
         int in_place
         int packed
+        int uncached
         int lanes
         void *scratch
 
@@ -57,6 +59,7 @@ cdef extern from "sweep.h" nogil:
 
 
 MAX_WINDOW_BITS, MAX_LANES, LANE_STEP = DC_MAX_WINDOW_BITS, DC_MAX_LANES, DC_LANE_STEP
+STAGE_GATES = DC_STAGE_GATES
 
 cdef enum:
     # Prefixes that are handed to C at once.
@@ -71,6 +74,7 @@ cdef struct Side:
     # and `missing` particles fewer.
     int shift
     int missing
+    bint whole
     int64_t *rows
 
 
@@ -78,7 +82,7 @@ cdef struct Slab:
     # The states with `below` particles under a window and `held` in it. A prefix is `inner`
     # particles between the window and bit `cut`, and `outer` particles from there up.
     int low, high, cut, below, held, inner, outer, lanes
-    bint first, last
+    bint uncached, first, last
     const dc_program *program
     Side source, target
 
@@ -123,13 +127,14 @@ cdef class Walk:
         self.bits, self.particles, self.width, self.tasks = bits, particles, width, tasks
         self.descending = descending
         cdef int64_t total = 0
-        for low, high, _, _, held, _, _ in slabs:
+        for low, high, _, _, held, _, _, _ in slabs:
             total += binomial(high - low, held)
         self.slabs = slab = <Slab *>malloc(len(slabs) * sizeof(Slab) + 1)
         self.offsets = rows = <int64_t *>malloc(2 * total * sizeof(int64_t) + 1)
         if not slab or not rows:
             raise MemoryError("no memory for the plan of a sweep")
-        for slab.low, slab.high, slab.cut, slab.below, slab.held, slab.inner, slab.lanes in slabs:
+        for (slab.low, slab.high, slab.cut, slab.below, slab.held, slab.inner, slab.lanes,
+             slab.uncached) in slabs:
             window = slab.high - slab.low
             slab.outer = particles - slab.below - slab.held - slab.inner
             slab.first = slab.high == bits if descending else slab.low == 0
@@ -156,7 +161,7 @@ cdef class Walk:
         """Find the rows in an array whose top or bottom bit is fixed at `value`, and left out."""
         cdef int window = slab.high - slab.low, r
         cdef int bit = window - 1 if at_top else 0
-        cdef Side side = Side(0, 0, rows)
+        cdef Side side = Side(0, 0, value < 0, rows)
         cdef uint64_t state = low_mask(slab.held), kept
         if value >= 0 and not at_top:
             side.shift, side.missing = 1, value
@@ -190,11 +195,20 @@ cdef class Walk:
     cdef void sweep_slab(self, const Slab *slab, dc_slab tiles, double *work_data,
                          const int64_t *ranges) noexcept nogil:
         """`ranges` holds the first and last outer prefix, then lane; -1 is the end of the run."""
-        tiles.in_place = not (slab.first or slab.last)
+        if not slab.first:
+            tiles.source = work_data
+        if not slab.last:
+            tiles.target, tiles.beta = work_data, 0
+            tiles.scale[0][0] = tiles.scale[1][0] = 1
+            tiles.scale[0][1] = tiles.scale[1][1] = 0
+        tiles.in_place = (
+            tiles.source == tiles.target and slab.source.whole and slab.target.whole
+            and tiles.scale[0][0] == tiles.scale[1][0] == 1
+            and tiles.scale[0][1] == tiles.scale[1][1] == tiles.beta == 0)
         # Bare gates do nothing to an empty or full window, and at low filling most are empty.
         if tiles.bare != NULL and slab.program.rows == 1 and tiles.in_place:
             return
-        tiles.program, tiles.lanes = slab.program, slab.lanes
+        tiles.program, tiles.lanes, tiles.uncached = slab.program, slab.lanes, slab.uncached
         tiles.source_rows, tiles.target_rows = slab.source.rows, slab.target.rows
         tiles.run, tiles.packed = self.width * binomial(slab.low, slab.below), slab.low == 0
         if tiles.bare:
@@ -202,12 +216,6 @@ cdef class Walk:
             tiles.bare += slab.inner + slab.outer if self.descending else slab.below
         else:
             tiles.gates += slab.low
-        if not slab.first:
-            tiles.source = work_data
-        if not slab.last:
-            tiles.target, tiles.beta = work_data, 0
-            tiles.scale[0][0] = tiles.scale[1][0] = 1
-            tiles.scale[0][1] = tiles.scale[1][1] = 0
 
         cdef const dc_sweep_kernels *kernels = dc_sweep(simd_path())
         cdef int64_t sources[BATCH]

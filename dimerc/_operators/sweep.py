@@ -1,5 +1,6 @@
 """The sweep of two-site gates, on which the ring, the strip, the counts and MPI all run."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -81,19 +82,42 @@ class Sweep:
         if not (len(table) <= 64 and table.shape[1:] == (4,) and 0 <= modulus <= MAX_MODULUS):
             raise AssertionError(f"no sweep has gates {table.shape} and modulus {modulus}")
         self.is_complex = bool(table.imag.any())
-        self._bits, self._particles = len(table) + 1, particles
-        self._route = (descending, enter, leave)
-        self.size = states(self._bits, particles)
-        self.shape = tuple(
-            self.size if end is None else states(self._bits - 1, particles - end)
-            for end in (leave, enter)
-        )
+        self._set_register(len(table) + 1, particles, descending, enter, leave)
         self._factors: tuple[complex, complex] = (1, 1)
         may_rescale = self.size >= _WORTH_RESCALING and (rescale or (table[:, :2] == 1).all())
         if may_rescale and not modulus and (bare := bare_gates(table, particles, descending)):
             table, factors = bare
             self._factors = factors if leave is None else (factors[leave], factors[leave])
+        self._table, self._modulus = table, modulus
         self._gates = Gates(table, self.is_complex, modulus)
+
+    def _set_register(
+        self, bits: int, particles: int, descending: bool, enter: int | None, leave: int | None
+    ) -> None:
+        self._bits, self._particles, self._route = bits, particles, (descending, enter, leave)
+        self.size = states(bits, particles)
+        self.shape = tuple(
+            self.size if end is None else states(bits - 1, particles - end)
+            for end in (leave, enter)
+        )
+
+    def part(self, cut: int, particles: int, *, upper: bool) -> "Sweep":
+        """The gates below bit `cut`, or from it up, where their bits hold so many particles.
+
+        Only the two parts in turn have a meaning: amplitudes stay rescaled between them.
+        """
+        descending, enter, leave = self._route
+        table = self._table[cut:] if upper else self._table[:cut]
+        part = copy.copy(self)
+        if upper == descending:
+            leave, part._factors = None, (1, 1)
+        else:
+            enter = None
+            if table.ndim == 3:  # bare, so by the particles behind
+                table = np.ascontiguousarray(table[:, self._particles - particles :])
+        part._set_register(len(table) + 1, particles, descending, enter, leave)
+        part._table, part._gates = table, Gates(table, self.is_complex, self._modulus)
+        return part
 
     def __call__(
         self,

@@ -13,11 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.sweep import LANE_STEP, MAX_LANES, MAX_WINDOW_BITS, Walk
+from .._kernels.sweep import LANE_STEP, STAGE_GATES, MAX_LANES, MAX_WINDOW_BITS, Walk
 
 # Sizes in doubles. A tile should stay in the second cache, and a block in the last.
 _TILE = 2**15
 _BLOCK = 2**19
+# A larger register comes from memory in each pass.
+_CACHED = 2**21
 # A thread takes about this much at once: switching has a cost, and so has a ragged end.
 _TASK = 2**18
 _FEWEST_TASKS = 8
@@ -41,6 +43,7 @@ class _Slab(NamedTuple):
     held: int
     inner: int
     lanes: int
+    uncached: bool = False
 
 
 class _Task(NamedTuple):
@@ -61,10 +64,11 @@ def plan(
     shared = _shared_windows(windows, particles, width)
     slabs: list[_Slab] = []
     order = -1 if descending else 1
-    stages = [list(_block_tasks(windows[:shared][::order], bits, particles, width, slabs))]
-    stages += [list(_window_tasks(w, bits, particles, width, slabs)) for w in windows[shared:]]
-    tasks = [task for stage in stages[::order] for task in stage]
-    sizes = [len(stage) for stage in stages[::order]]
+    low = [part for window in windows[:shared] for part in _in_cache(window, bits)]
+    by_pass = [list(_block_tasks(low[::order], bits, particles, width, slabs))]
+    by_pass += [list(_window_tasks(w, bits, particles, width, slabs)) for w in windows[shared:]]
+    tasks = [task for part in by_pass[::order] for task in part]
+    sizes = [len(part) for part in by_pass[::order]]
     doubles = width * math.comb(bits, particles)
     if doubles < _SERIAL:
         passes = [(0, len(tasks), len(tasks))]
@@ -86,7 +90,7 @@ def _windows(bits: int, width: int) -> list[tuple[int, int]]:
     """Ranges of bits, from bit 0 up; neighbours share one.
 
     The lowest is as wide as leaves prefixes enough to fill its lanes, since that makes the runs of
-    all the others long. Those are best at two full levels, 8 gates.
+    all the others long. Those are best at two full stages, 8 gates.
     """
     gates, most = bits - 1, MAX_WINDOW_BITS - 1
     if gates <= (8 if width < LANE_STEP else most):
@@ -119,6 +123,14 @@ def _shared_windows(windows: list[tuple[int, int]], particles: int, width: int) 
     )
 
 
+def _in_cache(window: tuple[int, int], bits: int) -> list[tuple[int, int]]:
+    """Within a block, a middle window is faster a stage at a time, which makes its runs long."""
+    low, high = window
+    if low == 0 or high == bits or high - low <= STAGE_GATES + 1:
+        return [window]
+    return [(low, low + STAGE_GATES + 1), *_in_cache((low + STAGE_GATES, high), bits)]
+
+
 def _lanes(rows: int) -> int:
     """Whole cache lines, and an odd number where it is large, to spread over the cache's sets."""
     lines = min(_TILE // rows, MAX_LANES) // 8
@@ -147,12 +159,13 @@ def _window_tasks(
 ) -> Iterator[_Task]:
     """Sweep one window over a few prefixes, or over part of a long run."""
     (low, high), size = window, _task_size(bits, particles, width)
+    uncached = width * math.comb(bits, particles) > _CACHED
     for below in _fillings(low, bits - low, particles):
         run = width * math.comb(low, below)
         for held in _fillings(high - low, bits - high, particles - below):
             rows = math.comb(high - low, held)
             lanes = _lanes(rows)
-            slabs.append(_Slab(low, high, high, below, held, 0, lanes))
+            slabs.append(_Slab(low, high, high, below, held, 0, lanes, uncached))
             prefixes = math.comb(bits - high, particles - below - held)
             step = lanes * max(1, size // (rows * lanes))
             cuts = [0, *range(step, run - LANE_STEP, step), run]

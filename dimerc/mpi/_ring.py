@@ -107,24 +107,15 @@ class SplitRing:
 
     @cached_property
     def _halves(self) -> list[_Half]:
-        halves, edge = [], self._edge
-        for descending, ring in ((False, self._ring), (True, self._ring.transposed())):
-            faces, scale = ring._faces, ring._seam[edge]
-            sweep = partial(Sweep, descending=descending, rescale=True)
-            inner, outer = (None, edge), (edge, None)
-            (enter_low, leave_low), (enter_high, leave_high) = (
-                (inner, outer) if descending else (outer, inner)
+        low, held = self._low, self._held
+        return [
+            _Half(
+                {filling: sweep.part(low, filling, upper=False) for filling in self._fillings},
+                [sweep.part(low, held - below, upper=True) for below in self._classes],
+                scale,
             )
-            low = {
-                filling: sweep(faces[: self._low], filling, enter=enter_low, leave=leave_low)
-                for filling in self._fillings
-            }
-            high = [
-                sweep(faces[self._low :], self._held - below, enter=enter_high, leave=leave_high)
-                for below in self._classes
-            ]
-            halves.append(_Half(low, high, scale))
-        return halves
+            for sweep, scale in self._ring._terms
+        ]
 
     def prepare(self) -> None:
         """Build the tables, which must not be left until the others are waiting."""
@@ -139,11 +130,11 @@ class SplitRing:
         up, down = self._halves
         sweeps = [
             HighSweep(register, out, True, up.high, up.scale, beta),
-            HighSweep(x, register, False, down.high, down.scale, 0),
+            HighSweep(x, register, False, down.high, 1, 0),
         ]
         self._sweep_blocks(up, _enter, x, register, workers)
         self._transpose.run(host.channel, sweeps, scratch, workers)
-        self._sweep_blocks(down, _leave, out, register, workers)
+        self._sweep_blocks(down, partial(_leave, down.scale), out, register, workers)
 
     def _sweep_blocks(
         self, half: _Half, action: Callable[..., None], piece: Array, register: Array, workers: int
@@ -185,7 +176,14 @@ def _enter(
 
 
 def _leave(
-    sweep: Sweep, out: Array, positions: Array, blocks: Array, workers: int, start: int, stop: int
+    scale: complex,
+    sweep: Sweep,
+    out: Array,
+    positions: Array,
+    blocks: Array,
+    workers: int,
+    start: int,
+    stop: int,
 ) -> None:
     """Sweep some blocks of the register, and add them to those of `out`."""
     length = sweep.shape[0]
@@ -193,8 +191,8 @@ def _leave(
         columns = np.ascontiguousarray(blocks[start:stop].T)
         indices = np.add.outer(np.arange(length), positions[start:stop])
         sums = out[indices]
-        sweep(columns, sums, columns, beta=1, workers=workers)
+        sweep(columns, sums, columns, scale=scale, beta=1, workers=workers)
         out[indices] = sums
         return
     for position, block in zip(positions[start:stop], blocks[start:stop], strict=True):
-        sweep(block, out[position : position + length], block, beta=1, workers=workers)
+        sweep(block, out[position : position + length], block, scale=scale, beta=1, workers=workers)

@@ -79,7 +79,7 @@ static double complex listed_entry(state_list list, const model *m, const double
     return sum;
 }
 
-static void check_product(int avx2, int sites, int particles, int low, int width)
+static void check_product(int path, int sites, int particles, int low, int width)
 {
     const state_list list = list_states(sites, particles);
     const size_t length = list.count * (size_t)width;
@@ -87,7 +87,7 @@ static void check_product(int avx2, int sites, int particles, int low, int width
     double *x = random_integers(length);
     double *out = random_target(length, beta), *before = copy_of(out, length);
     model *m = random_model(sites, low, width);
-    describe("a chain, avx2 %d: %d of %d sites, %d low, width %d, %d bonds, beta %g", avx2,
+    describe("a chain, path %d: %d of %d sites, %d low, width %d, %d bonds, beta %g", path,
              particles, sites, low, width, m->count, beta);
     dc_chain *chain = dc_chain_new(&m->couplings, particles, low);
     EXPECT(chain);
@@ -97,8 +97,8 @@ static void check_product(int avx2, int sites, int particles, int low, int width
     double complex overlap = 0;
     const dc_fusion fusion = {random_between(0, 1) ? 1 : -0.5, random_between(-2, 2), beta,
                               random_between(0, 2) ? sums : NULL};
-    dc_chain_product(avx2, chain, &fusion, x, out, width, cut, dim, scratch);
-    dc_chain_product(avx2, chain, &fusion, x, out, width, 0, cut, scratch);
+    dc_chain_product(path)->multiply(chain, &fusion, x, out, width, cut, dim, scratch);
+    dc_chain_product(path)->multiply(chain, &fusion, x, out, width, 0, cut, scratch);
     for (size_t row = 0; row < list.count; row++) {
         const double complex kept = beta != 0 ? beta * number_at(before, row, width) : 0;
         const double complex added = expected_entry(list, m, x, width, row);
@@ -112,7 +112,7 @@ static void check_product(int avx2, int sites, int particles, int low, int width
     RELEASE(list.states, m, x, out, before, scratch);
 }
 
-void check_chain(int avx2)
+void check_chain(int path)
 {
     static const int long_chains[] = {31, 32, 33, 63, 64};
     dc_chain_init();
@@ -120,16 +120,16 @@ void check_chain(int avx2)
         for (int sites = 2; sites <= 11; sites++)
             for (int particles = 0; particles <= sites; particles++)
                 for (int low = 1; low < sites; low++)
-                    check_product(avx2, sites, particles, low, width);
-        check_product(avx2, 17, 8, 11, width);
-        check_product(avx2, 16, 7, 14, width);
+                    check_product(path, sites, particles, low, width);
+        check_product(path, 17, 8, 11, width);
+        check_product(path, 16, 7, 14, width);
         for (int i = 0; i < 5; i++) {
             const int sites = long_chains[i];
             for (int few = 0; few <= 2; few++) {
-                check_product(avx2, sites, few, sites - 1, width);
-                check_product(avx2, sites, few, random_between(1, sites - 2), width);
-                check_product(avx2, sites, sites - few, sites - 1, width);
-                check_product(avx2, sites, sites - few, random_between(1, sites - 2), width);
+                check_product(path, sites, few, sites - 1, width);
+                check_product(path, sites, few, random_between(1, sites - 2), width);
+                check_product(path, sites, sites - few, sites - 1, width);
+                check_product(path, sites, sites - few, random_between(1, sites - 2), width);
             }
         }
     }

@@ -147,6 +147,7 @@ static void check_slab(int path, int number)
     slab.run -= slab.run % width;
     slab.lanes = random_between(0, 9) ? DC_LANE_STEP * random_between(2, 24) : DC_MAX_LANES;
     slab.packed = random_between(0, 2) > 0;
+    slab.uncached = random_between(0, 1);
     slab.in_place = !random_between(0, 3);
 
     const int aliased = slab.in_place || !random_between(0, 5);

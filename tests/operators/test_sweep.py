@@ -63,7 +63,7 @@ def test_any_route(simd, size, columns, kind, bare, scale, beta, descending, ent
     check(*size, columns, kind, bare, scale, beta, descending=descending, enter=enter, leave=leave)
 
 
-# Every way of cutting the bits into windows and levels, sparse and dense.
+# Every way of cutting the bits into windows and stages, sparse and dense.
 SIZES = [(bits, bits // 2) for bits in range(2, 21)] + [(bits, 3) for bits in range(21, 50)]
 SIZES += [(23, 7), (26, 21), (30, 5), (34, 4), (63, 2), (64, 62), (65, 1), (65, 2), (65, 64)]
 
@@ -76,7 +76,7 @@ def test_every_cut(simd, bits, particles):
     check(bits, particles, kind=complex if odd else float, bare=True, descending=bits % 4 < 2)
 
 
-@pytest.mark.parametrize("columns", [1023, 1016, 1017, 1019, 1020, 2035, 70_001])
+@pytest.mark.parametrize("columns", [1023, 1016, 1017, 1019, 1020, 2035, 70_001, 140_001])
 def test_runs_longer_than_a_tile(simd, columns):
     check(6, 2, (columns,))
     check(3, 1, (columns,), beta=2)
@@ -90,6 +90,31 @@ def test_in_place(simd, descending, ends):
     x = random_vector(1, sweep.shape[1])
     expected = reference(gates, 9, x, descending, **route)
     sweep(x, x)
+    assert_close(x, expected)
+
+
+@given(
+    st.integers(3, 11).flatmap(
+        lambda bits: st.tuples(st.just(bits), st.integers(1, bits - 1), st.integers(1, bits - 2))
+    ),
+    st.sampled_from([float, complex]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_two_parts_make_the_sweep(simd, size, kind, bare, descending):
+    bits, particles, cut = size
+    gates = random_vector(bits, (bits - 1, 4), kind)
+    gates[:, :2] = 1.2, -0.7
+    sweep = Sweep(gates, particles, descending=descending, rescale=bare)
+    basis = np.array(states(bits, particles))
+    x = random_vector(1, len(basis), kind)
+    expected = reference(gates, particles, x, descending)
+    for upper in (descending, not descending):
+        others = basis % 2**cut if upper else basis >> (cut + 1)
+        for value in np.unique(others).tolist():
+            piece = x[others == value]
+            sweep.part(cut, particles - value.bit_count(), upper=upper)(piece, piece)
+            x[others == value] = piece
     assert_close(x, expected)
 
 
