@@ -180,8 +180,8 @@ def sweep_both_ways(
 ) -> None:
     """out = beta * out + the sum of two (sweep, scale) terms on the same register.
 
-    The descending one ends on the pass where the ascending one starts. They take each block of that
-    pass in turn, while it is in cache.
+    The descending one ends on the pass where the ascending one starts. They take each segment of
+    that pass in turn, while it is in cache.
     """
     first = down[0]._begin(x, out, work, down[1], beta)
     second = up[0]._begin(x, out, work, up[1], 1)

@@ -1,7 +1,7 @@
 """Cut a gate sweep into windows, passes over memory, and tasks for the threads.
 
 csrc/sweep.h explains windows and tiles. A slab is all the tiles of a window that have the same
-numbers of particles below it, in it and above it. The low windows share one pass, a block of
+numbers of particles below it, in it and above it. The low windows share one pass, a segment of
 contiguous states at a time; each other window is a pass of its own.
 """
 
@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.sweep import LANE_STEP, STAGE_GATES, MAX_LANES, MAX_WINDOW_BITS, Walk
+from .._kernels.sweep import LANE_STEP, MAX_LANES, MAX_WINDOW_BITS, STAGE_GATES, Walk
 
-# Sizes in doubles. A tile should stay in the second cache, and a block in the last.
+# Sizes in doubles. A tile should stay in the second cache, and a segment in the last.
 _TILE = 2**15
-_BLOCK = 2**19
+_SEGMENT = 2**19
 # A larger register comes from memory in each pass.
 _CACHED = 2**21
 # A thread takes about this much at once: switching has a cost, and so has a ragged end.
@@ -65,7 +65,7 @@ def plan(
     slabs: list[_Slab] = []
     order = -1 if descending else 1
     low = [part for window in windows[:shared] for part in _in_cache(window, bits)]
-    by_pass = [list(_block_tasks(low[::order], bits, particles, width, slabs))]
+    by_pass = [list(_segment_tasks(low[::order], bits, particles, width, slabs))]
     by_pass += [list(_window_tasks(w, bits, particles, width, slabs)) for w in windows[shared:]]
     tasks = [task for part in by_pass[::order] for task in part]
     sizes = [len(part) for part in by_pass[::order]]
@@ -113,9 +113,9 @@ def _fillings(span: int, others: int, particles: int) -> range:
 
 
 def _shared_windows(windows: list[tuple[int, int]], particles: int, width: int) -> int:
-    """How many low windows fit a block, while leaving blocks enough for the threads."""
+    """How many low windows fit a segment, while leaving segments enough for the threads."""
     bits = windows[-1][1]
-    room = min(_BLOCK, max(_SERIAL, width * math.comb(bits, particles) // 4))
+    room = min(_SEGMENT, max(_SERIAL, width * math.comb(bits, particles) // 4))
     return sum(
         low == 0
         or width * max(math.comb(high, k) for k in _fillings(high, bits - high, particles)) <= room
@@ -124,7 +124,7 @@ def _shared_windows(windows: list[tuple[int, int]], particles: int, width: int) 
 
 
 def _in_cache(window: tuple[int, int], bits: int) -> list[tuple[int, int]]:
-    """Within a block, a middle window is faster a stage at a time, which makes its runs long."""
+    """Within a segment, a middle window is faster a stage at a time, which makes its runs long."""
     low, high = window
     if low == 0 or high == bits or high - low <= STAGE_GATES + 1:
         return [window]
@@ -137,10 +137,10 @@ def _lanes(rows: int) -> int:
     return 8 * (lines if lines % 2 or lines <= 4 else lines - 1)
 
 
-def _block_tasks(
+def _segment_tasks(
     windows: list[tuple[int, int]], bits: int, particles: int, width: int, slabs: list[_Slab]
 ) -> Iterator[_Task]:
-    """Sweep the windows in turn over a few blocks with equally many particles."""
+    """Sweep the windows in turn over a few segments with equally many particles."""
     cut, size = max(high for _, high in windows), _task_size(bits, particles, width)
     for inside in _fillings(cut, bits - cut, particles):
         first = len(slabs)
@@ -149,8 +149,8 @@ def _block_tasks(
                 for held in _fillings(high - low, cut - high, inside - below):
                     lanes = _lanes(math.comb(high - low, held))
                     slabs.append(_Slab(low, high, cut, below, held, inside - below - held, lanes))
-        blocks = math.comb(bits - cut, particles - inside)
-        for start, stop in _shares(blocks, size // (width * math.comb(cut, inside))):
+        segments = math.comb(bits - cut, particles - inside)
+        for start, stop in _shares(segments, size // (width * math.comb(cut, inside))):
             yield _Task(first, len(slabs), start, stop)
 
 

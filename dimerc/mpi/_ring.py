@@ -1,9 +1,9 @@
 """One rank's part of a product with the ring's transfer matrix.
 
-Each of the ring's two sweeps is cut in two. The low gates act within the block of states under one
-prefix, which a rank owns whole. The high gates act on the prefix and on the horizontal edge that
-the two halves share, through a transpose. In between, the rank's piece of the register holds a
-block of low + 1 bits for each prefix, with that edge as its top bit.
+Each of the ring's two sweeps is cut in two. The low gates act within the segment of states under
+one prefix, which a rank owns whole. The high gates act on the prefix and on the horizontal edge
+that the two halves share, through a transpose. In between, the rank's piece of the register holds a
+segment of low + 1 bits for each prefix, with that edge as its top bit.
 """
 
 from collections.abc import Callable
@@ -23,15 +23,15 @@ from ._layout import Layout, states_below, states_between
 from ._transpose import HighSweep, Matrix, Rows, Transpose
 
 # The transpose passes over memory whatever its window, so it takes up to this many sites, as long
-# as the low ones make blocks that are worth a call.
+# as the low ones make segments that are worth a call.
 _HIGH_SITES, _LOW_SITES = 8, 18
-# Shorter blocks are swept side by side, as columns. Longer ones are shared among the threads.
+# Shorter segments are swept side by side, as columns. Longer ones are shared among the threads.
 _SHORT_BLOCK, _LONG_BLOCK = 2**11, 2**20
 _CHUNK = 2**16
 
 
 class _Half(NamedTuple):
-    """The two halves of a sweep: by the particles in a block of the register, and by matrix."""
+    """The two halves of a sweep: by the particles in a segment of the register, and by matrix."""
 
     low: dict[int, Sweep]
     high: list[Sweep]
@@ -55,7 +55,7 @@ class SplitRing:
         self._edge = ring._edge
         self._held = held = layout.particles + self._edge
 
-        # Blocks of the register lie in order of their particles, and then of their prefix.
+        # Segments of the register lie in order of their particles, and then of their prefix.
         self._fillings = range(max(0, held - self._high), min(low + 1, held) + 1)
         sizes = [self._count(filling) * states(low + 1, filling) for filling in self._fillings]
         self._starts = dict(zip(self._fillings, accumulate(sizes, initial=0), strict=False))
@@ -72,7 +72,7 @@ class SplitRing:
         return last - first
 
     def _prefixes(self, filling: int) -> Array:
-        """This rank's prefixes whose block of the register has so many particles."""
+        """This rank's prefixes whose segment of the register has so many particles."""
         return states_between(self._own[0], self._own[1], self._high, self._held - filling)
 
     def _matrix(self, below: int) -> Matrix:
@@ -86,7 +86,7 @@ class SplitRing:
         )
 
     def _vector_rows(self, below: int) -> Array:
-        """Where the blocks with `below` particles start in this rank's piece of a vector."""
+        """Where the segments with `below` particles start in this rank's piece of a vector."""
         sites, particles, _, _, bounds = self._layout
         prefixes = self._prefixes(below + self._edge)
         words = prefixes << np.uint64(self._low) | np.uint64(2**below - 1)
@@ -94,15 +94,15 @@ class SplitRing:
         return positions
 
     def _register_rows(self, below: int) -> Array:
-        """Rows ascend by prefix, then by the shared edge. A block has the empty edge first."""
+        """Rows ascend by prefix, then by the shared edge. A segment has the empty edge first."""
         keys, positions = [], []
         for edge in (0, 1):
             if (filling := below + edge) in self._fillings:
                 prefixes = self._prefixes(filling)
                 first = self._starts[filling] + edge * states(self._low, filling)
                 keys.append(prefixes << np.uint64(1) | np.uint64(edge))
-                blocks = np.arange(len(prefixes), dtype=np.int64)
-                positions.append(first + states(self._low + 1, filling) * blocks)
+                segments = np.arange(len(prefixes), dtype=np.int64)
+                positions.append(first + states(self._low + 1, filling) * segments)
         return np.concatenate(positions)[np.concatenate(keys).argsort()]
 
     @cached_property
@@ -132,24 +132,24 @@ class SplitRing:
             HighSweep(register, out, True, up.high, up.scale, beta),
             HighSweep(x, register, False, down.high, 1, 0),
         ]
-        self._sweep_blocks(up, _enter, x, register, workers)
+        self._sweep_segments(up, _enter, x, register, workers)
         self._transpose.run(host.channel, sweeps, scratch, workers)
-        self._sweep_blocks(down, partial(_leave, down.scale), out, register, workers)
+        self._sweep_segments(down, partial(_leave, down.scale), out, register, workers)
 
-    def _sweep_blocks(
+    def _sweep_segments(
         self, half: _Half, action: Callable[..., None], piece: Array, register: Array, workers: int
     ) -> None:
         for filling, sweep in half.low.items():
             count = self._count(filling)
-            blocks = register[self._starts[filling] :][: count * sweep.size]
+            segments = register[self._starts[filling] :][: count * sweep.size]
             below = filling - self._edge
             if not states(self._low, below):
                 # No state of a vector has these prefixes.
-                blocks[:] = 0
+                segments[:] = 0
                 continue
             positions = self._matrices[self._classes.index(below)].vector.positions
             within, among = (workers, 1) if sweep.size > _LONG_BLOCK else (1, workers)
-            rows = blocks.reshape(count, sweep.size)
+            rows = segments.reshape(count, sweep.size)
             kernel = partial(action, sweep, piece, positions, rows, within)
             run_chunks(kernel, count, max(1, _CHUNK // sweep.size), among)
 
@@ -162,17 +162,17 @@ def _row_bounds(layout: Layout, bits: int, particles: int) -> Array:
 
 
 def _enter(
-    sweep: Sweep, x: Array, positions: Array, blocks: Array, workers: int, start: int, stop: int
+    sweep: Sweep, x: Array, positions: Array, segments: Array, workers: int, start: int, stop: int
 ) -> None:
-    """Sweep the blocks of x at some of `positions` into those of the register."""
+    """Sweep the segments of x at some of `positions` into those of the register."""
     length = sweep.shape[1]
     if sweep.size < _SHORT_BLOCK:
         columns = np.empty((sweep.size, stop - start), x.dtype)
         sweep(x[np.add.outer(np.arange(length), positions[start:stop])], columns, workers=workers)
-        blocks[start:stop] = columns.T
+        segments[start:stop] = columns.T
         return
-    for position, block in zip(positions[start:stop], blocks[start:stop], strict=True):
-        sweep(x[position : position + length], block, workers=workers)
+    for position, segment in zip(positions[start:stop], segments[start:stop], strict=True):
+        sweep(x[position : position + length], segment, workers=workers)
 
 
 def _leave(
@@ -180,19 +180,26 @@ def _leave(
     sweep: Sweep,
     out: Array,
     positions: Array,
-    blocks: Array,
+    segments: Array,
     workers: int,
     start: int,
     stop: int,
 ) -> None:
-    """Sweep some blocks of the register, and add them to those of `out`."""
+    """Sweep some segments of the register, and add them to those of `out`."""
     length = sweep.shape[0]
     if sweep.size < _SHORT_BLOCK:
-        columns = np.ascontiguousarray(blocks[start:stop].T)
+        columns = np.ascontiguousarray(segments[start:stop].T)
         indices = np.add.outer(np.arange(length), positions[start:stop])
         sums = out[indices]
         sweep(columns, sums, columns, scale=scale, beta=1, workers=workers)
         out[indices] = sums
         return
-    for position, block in zip(positions[start:stop], blocks[start:stop], strict=True):
-        sweep(block, out[position : position + length], block, scale=scale, beta=1, workers=workers)
+    for position, segment in zip(positions[start:stop], segments[start:stop], strict=True):
+        sweep(
+            segment,
+            out[position : position + length],
+            segment,
+            scale=scale,
+            beta=1,
+            workers=workers,
+        )
