@@ -26,8 +26,8 @@
  *
  * The gates act in stages of up to four, on groups of up to ten rows held in registers.
  *
- * Bare gates have a = b = 1 and cost under half as much. Their c1 and c2 may depend on the number of
- * particles that the sweep has left behind, which lets a rescaling make most sweeps bare.
+ * Bare gates have a = b = 1 and cost under half as much. Their c1 and c2 may depend on the number
+ * of particles that the sweep has left behind, which lets a rescaling make most sweeps bare.
  *
  * Invariants:
  *   - A tile is read in full before any of it is written, so source and target may be the same.
@@ -95,7 +95,8 @@ size_t dc_sweep_scratch_bytes(int rows, int lanes);
 
 typedef struct {
     /* Sweep lanes [first, last) of the run under each of `count` bases. A range of fewer than
-     * DC_LANE_STEP lanes must be the whole run. With complex gates or scale, all of these are even. */
+     * DC_LANE_STEP lanes must be the whole run. With complex gates or scale, all of these are
+     * even. */
     void (*sweep)(const dc_slab *slab, const int64_t *source_bases, const int64_t *target_bases,
                   int count, int64_t first, int64_t last);
 } dc_sweep_kernels;

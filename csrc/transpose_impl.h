@@ -1,6 +1,6 @@
-/* Turn contiguous blocks of memory into the lanes of a tile, and back.
+/* Turn contiguous segments of memory into the lanes of a tile, and back.
  *
- * Element e of the block at bases[i] is lane i of rows[e]. An element is `width` doubles, 1 or 2.
+ * Element e of the segment at bases[i] is lane i of rows[e]. An element is `width` doubles, 1 or 2.
  */
 #include "simd.h"
 
@@ -17,32 +17,32 @@ DC_INLINE void dc_blend_scalar(double *out, double x, double scale, double beta)
     *out = beta == 0 ? scale * x : dc_scalar_fma(beta, *out, scale * x);
 }
 
-/* Blocks move a cache line of lanes at a time, so that each line of the tile is visited once. */
+/* Segments move a cache line of lanes at a time, so that each line of the tile is visited once. */
 #define LINE (DC_LANES > DC_CACHE_LINE ? DC_LANES : DC_CACHE_LINE)
 
 DC_INLINE void transpose_in(const int width, const int lanes, double *const *rows, int lane,
                             int elements, const double *source, const int64_t *bases, int count)
 {
     const int side = DC_LANES / width;
-    double *block[LINE];
+    double *segment[LINE];
     dc_vec v[DC_LANES];
-    /* Spare lanes repeat the last block, so that they hold ordinary numbers. */
+    /* Spare lanes repeat the last segment, so that they hold ordinary numbers. */
     for (int i = 0; i < lanes / width; i++)
-        block[i] = (double *)source + bases[i < count ? i : count - 1];
+        segment[i] = (double *)source + bases[i < count ? i : count - 1];
     ptrdiff_t e = 0;
     for (; e + side <= elements; e += side) {
         double *row[DC_LANES];
         for (int i = 0; i < side; i++)
             row[i] = rows[e + i] + lane;
         for (int at = 0; at < lanes; at += DC_LANES) {
-            dc_load_square(width, block + at / width, e * width, v);
+            dc_load_square(width, segment + at / width, e * width, v);
             for (int i = 0; i < side; i++)
                 dc_store(row[i] + at, v[i]);
         }
     }
     for (; e < elements; e++)
         for (int i = 0; i < lanes; i++)
-            rows[e][lane + i] = block[i / width][e * width + i % width];
+            rows[e][lane + i] = segment[i / width][e * width + i % width];
 }
 
 DC_INLINE void transpose_out(const int width, const int count, double *const *rows, int lane,
@@ -50,10 +50,10 @@ DC_INLINE void transpose_out(const int width, const int count, double *const *ro
                              double beta)
 {
     const int side = DC_LANES / width;
-    double *block[LINE];
+    double *segment[LINE];
     dc_vec v[DC_LANES];
     for (int i = 0; i < count; i++)
-        block[i] = target + bases[i];
+        segment[i] = target + bases[i];
     ptrdiff_t e = 0;
     for (; e + side <= elements; e += side) {
         double *row[DC_LANES];
@@ -62,14 +62,15 @@ DC_INLINE void transpose_out(const int width, const int count, double *const *ro
         for (int first = 0; first < count; first += side) {
             dc_load_square(width, row, first * width, v);
             for (int i = 0; i < side && first + i < count; i++) {
-                double *out = block[first + i] + e * width;
+                double *out = segment[first + i] + e * width;
                 dc_store(out, dc_blend_into(out, v[i], scale, beta));
             }
         }
     }
     for (; e < elements; e++)
         for (int i = 0; i < count * width; i++)
-            dc_blend_scalar(block[i / width] + e * width + i % width, rows[e][lane + i], scale, beta);
+            dc_blend_scalar(segment[i / width] + e * width + i % width, rows[e][lane + i], scale,
+                            beta);
 }
 
 DC_INLINE void lines_in(const int width, double *const *rows, int elements, const double *source,
@@ -104,7 +105,7 @@ static DC_TARGET void dc_transpose_in(double *const *rows, int elements, const d
         lines_in(2, rows, elements, source, bases, count);
 }
 
-/* block = scale * lane + beta * block */
+/* segment = scale * lane + beta * segment */
 static DC_TARGET void dc_transpose_out(double *const *rows, int elements, double *target,
                                        const int64_t *bases, int count, int width, double scale,
                                        double beta)

@@ -64,12 +64,14 @@ def plan(
     shared = _shared_windows(windows, particles, width)
     slabs: list[_Slab] = []
     order = -1 if descending else 1
-    low = [part for window in windows[:shared] for part in _in_cache(window, bits)]
+    doubles = width * math.comb(bits, particles)
+    low = windows[:shared]
+    if doubles > _CACHED:
+        low = [part for window in low for part in _by_stages(window, bits)]
     by_pass = [list(_segment_tasks(low[::order], bits, particles, width, slabs))]
     by_pass += [list(_window_tasks(w, bits, particles, width, slabs)) for w in windows[shared:]]
     tasks = [task for part in by_pass[::order] for task in part]
     sizes = [len(part) for part in by_pass[::order]]
-    doubles = width * math.comb(bits, particles)
     if doubles < _SERIAL:
         passes = [(0, len(tasks), len(tasks))]
     else:
@@ -123,12 +125,12 @@ def _shared_windows(windows: list[tuple[int, int]], particles: int, width: int) 
     )
 
 
-def _in_cache(window: tuple[int, int], bits: int) -> list[tuple[int, int]]:
-    """Within a segment, a middle window is faster a stage at a time, which makes its runs long."""
+def _by_stages(window: tuple[int, int], bits: int) -> list[tuple[int, int]]:
+    """In a large segment, a middle window is faster a stage at a time, on longer runs."""
     low, high = window
     if low == 0 or high == bits or high - low <= STAGE_GATES + 1:
         return [window]
-    return [(low, low + STAGE_GATES + 1), *_in_cache((low + STAGE_GATES, high), bits)]
+    return [(low, low + STAGE_GATES + 1), *_by_stages((low + STAGE_GATES, high), bits)]
 
 
 def _lanes(rows: int) -> int:

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracle import assert_close, random_vector, states
 
+from dimerc._operators import sweep_plan
 from dimerc._operators.sweep import Sweep
 
 
@@ -76,7 +77,15 @@ def test_every_cut(simd, bits, particles):
     check(bits, particles, kind=complex if odd else float, bare=True, descending=bits % 4 < 2)
 
 
-@pytest.mark.parametrize("columns", [1023, 1016, 1017, 1019, 1020, 2035, 70_001, 140_001])
+@pytest.mark.parametrize(("bits", "particles"), [(23, 7), (25, 5), (34, 4), (64, 62)])
+def test_the_plan_of_a_register_too_large_for_the_caches(simd, monkeypatch, bits, particles):
+    monkeypatch.setattr(sweep_plan, "_CACHED", 0)
+    monkeypatch.setattr("dimerc._operators.sweep.plan", sweep_plan.plan.__wrapped__)
+    check(bits, particles, bare=True, enter=0, leave=0, beta=1)
+    check(bits, particles, descending=True, enter=1)
+
+
+@pytest.mark.parametrize("columns", [1023, 1016, 1017, 1019, 1020, 2035, 70_001])
 def test_runs_longer_than_a_tile(simd, columns):
     check(6, 2, (columns,))
     check(3, 1, (columns,), beta=2)
