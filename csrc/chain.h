@@ -29,6 +29,8 @@ typedef struct {
     uint16_t *hops;
     /* The diagonal of the low bits, `parts` doubles for each state in that order. */
     double *diagonal;
+    /* Whether the states of each class share their diagonal. */
+    int uniform;
 } dc_row_pattern;
 
 typedef struct {

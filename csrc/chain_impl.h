@@ -46,6 +46,14 @@ DC_INLINE dc_vec scaled(const int parts, dc_factor f, dc_vec x)
     return parts == 2 ? dc_complex_mul(f, x) : dc_mul(f.re, x);
 }
 
+DC_INLINE dc_factor plus(const int parts, dc_factor f, const double *z)
+{
+    f.re = dc_add(f.re, dc_splat(z[0]));
+    if (parts == 2)
+        f.im = dc_fma(dc_splat(z[1]), dc_pairs(-1, 1), f.im);
+    return f;
+}
+
 /* sum += hop * x, on `vectors` vectors. */
 DC_INLINE void add_hop(const int hops, const int vectors, const double *hop, const double *x,
                        dc_vec *sum)
@@ -116,8 +124,9 @@ DC_INLINE void add_run(const variant kind, const double *x, double *out,
     dc_store(out + last, end);
 }
 
-/* The states of one class, in a tile; they all have `bonds` unlike low bonds. */
-DC_INLINE const uint16_t *low_terms(const variant kind, const int bonds,
+/* The states of one class, in a tile; they all have `bonds` unlike low bonds. A `clean` class has
+ * one diagonal and crosses at most one seam, as in a chain without disorder. */
+DC_INLINE const uint16_t *low_terms(const variant kind, const int bonds, const int clean,
                                     const product *p, const uint16_t *list, const double *diagonal,
                                     int states, const seam_terms *seams)
 {
@@ -126,13 +135,13 @@ DC_INLINE const uint16_t *low_terms(const variant kind, const int bonds,
     const int first = 1 + p->chain->crossings, step = kind.hops == DC_UNIT_HOPS ? 1 : 2;
     const dc_factor common = dc_factor_of(seams->diagonal[0], seams->diagonal[1]);
     /* Most classes cross one seam or none, so the first stays in registers. */
-    const int crossed = seams->count, image = seams->image[0];
+    const int crossed = seams->count, image = clean ? 1 : seams->image[0];
     const double *tile = seams->tile[0];
     const dc_factor seam = dc_factor_of(seams->hop[0][0], seams->hop[0][1]);
+    dc_factor own = plus(kind.parts, common, diagonal);
     for (; states > 0; states--, list += first + step * bonds, diagonal += kind.parts) {
-        dc_factor own = {dc_add(common.re, dc_splat(diagonal[0])), common.im};
-        if (kind.parts == 2)
-            own.im = dc_fma(dc_splat(diagonal[1]), dc_pairs(-1, 1), own.im);
+        if (!clean)
+            own = plus(kind.parts, common, diagonal);
         const ptrdiff_t at = list[0];
         dc_vec sum[VECTORS];
         for (int v = 0; v < VECTORS; v++)
@@ -142,7 +151,7 @@ DC_INLINE const uint16_t *low_terms(const variant kind, const int bonds,
             sum[v] = kind.parts == 2 ? dc_complex_fma(seam, term, sum[v])
                                      : dc_fma(seam.re, term, sum[v]);
         }
-        for (int s = 1; s < crossed; s++)
+        for (int s = 1; !clean && s < crossed; s++)
             add_hop(kind.parts == 2 ? DC_COMPLEX_HOPS : DC_REAL_HOPS, VECTORS, seams->hop[s],
                     seams->tile[s] + list[seams->image[s]], sum);
         const uint16_t *hop = list + first;
@@ -226,16 +235,18 @@ DC_INLINE void finish_rows(const variant kind, product *p, int held)
                       p->across_seam[end][held], count);
     }
     const double *diagonal = chain->pattern[held].diagonal;
+    const int clean =
+        kind.hops == DC_UNIT_HOPS && chain->crossings <= 1 && chain->pattern[held].uniform;
     for (const uint16_t *list = chain->pattern[held].hops; list[0];) {
         const int states = list[0], bonds = list[1];
         const seam_terms *seams = &p->seams[list[2]];
         /* A constant count unrolls the loop over neighbours. */
-#define TERMS(n) list = low_terms(kind, n, p, list + 3, diagonal, states, seams)
-#define UNROLLED(n) case n: TERMS(n); break;
+#define TERMS(n, clean) low_terms(kind, n, clean, p, list + 3, diagonal, states, seams)
+#define UNROLLED(n) case n: list = clean ? TERMS(n, 1) : TERMS(n, 0); break;
         switch (bonds) {
             UNROLLED(2) UNROLLED(3) UNROLLED(4) UNROLLED(5) UNROLLED(6) UNROLLED(7) UNROLLED(8)
         default:
-            TERMS(bonds);
+            list = TERMS(bonds, 0);
         }
         diagonal += kind.parts * states;
     }

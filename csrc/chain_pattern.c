@@ -25,7 +25,7 @@ static int class_of(const dc_chain *chain, uint64_t state)
 {
     int hops = dc_popcount(unlike_low_bonds(chain, state, 1))
                + dc_popcount(unlike_low_bonds(chain, state, 2));
-    uint64_t watched = 0;
+    uint64_t watched = 1; /* so that a field on the strip's end leaves the classes uniform */
     for (int s = 0; s < chain->couplings.seams; s++) {
         hops += is_unlike_low_seam(chain, state, s);
         watched |= (uint64_t)1 << chain->couplings.seam_lower[s];
@@ -72,7 +72,7 @@ static int list_pattern(dc_chain *chain, int held)
     dc_row_pattern *pattern = &chain->pattern[held];
     const int length = (int)dc_binomial(chain->low, held), parts = chain->parts;
     const int hop_words = chain->hops == DC_UNIT_HOPS ? 1 : 2;
-    int sizes[CLASSES] = {0}, classes = 0;
+    int sizes[CLASSES] = {0}, listed[CLASSES] = {0}, classes = 0;
     size_t words[CLASSES], total = 1;
     uint64_t state = dc_low_mask(held);
     for (int i = 0; i < length; i++, state = dc_next_state(state)) {
@@ -97,13 +97,17 @@ static int list_pattern(dc_chain *chain, int held)
             next_diagonal[c] = diagonal;
         }
     *hops = 0;
+    pattern->uniform = 1;
     state = dc_low_mask(held);
     for (int i = 0; i < length; i++, state = dc_next_state(state)) {
         const int c = class_of(chain, state);
         double sum[2] = {0, 0};
         next[c] = list_state(chain, state, i, next[c], sum);
-        for (int part = 0; part < parts; part++)
-            *next_diagonal[c]++ = sum[part];
+        for (int part = 0; part < parts; part++, next_diagonal[c]++) {
+            pattern->uniform &= !listed[c] || next_diagonal[c][-parts] == sum[part];
+            *next_diagonal[c] = sum[part];
+        }
+        listed[c] = 1;
     }
     return 1;
 }
