@@ -11,10 +11,23 @@
  * few lanes, small enough to stay in cache while all the gates act. Lanes run
  *   - along the bits below the window, where they are contiguous, or
  *   - across prefixes (the bits above it), by a transpose, where the contiguous runs are too short.
- * The gates act in levels of up to four, on groups of up to ten rows held in registers.
  *
- * Bare gates have a = b = 1 and cost under half as much. Their c1 and c2 may depend on the number of
- * particles that the sweep has left behind, which lets a gauge make most sweeps bare.
+ *       bits:   | prefix  |   window   |  below  |      a state; the highest bit is on the left
+ *
+ *                        lanes: the states of the bits below
+ *                     +--------+--------+--------+---
+ *       row  0011     |########|        |        |      One prefix, and a window of four bits
+ *       row  0101     |########|        |        |      that holds two particles. Each row is
+ *       row  0110     |##tile##|  next  |        |      a contiguous run of memory. The gate
+ *       row  1001     |########|  tile  |        |      on the lowest two bits mixes row 0101
+ *       row  1010     |########|        |        |      with 0110, and 1001 with 1010.
+ *       row  1100     |########|        |        |
+ *                     +--------+--------+--------+---
+ *
+ * The gates act in stages of up to four, on groups of up to ten rows held in registers.
+ *
+ * Bare gates have a = b = 1 and cost under half as much. Their c1 and c2 may depend on the number
+ * of particles that the sweep has left behind, which lets a rescaling make most sweeps bare.
  *
  * Invariants:
  *   - A tile is read in full before any of it is written, so source and target may be the same.
@@ -26,27 +39,27 @@
 #ifndef DC_SWEEP_H
 #define DC_SWEEP_H
 
-#include "platform.h"
+#include "paths.h"
 
 #define DC_MAX_WINDOW_BITS 13
-#define DC_LEVEL_GATES 4
-#define DC_MAX_LEVELS 3
+#define DC_STAGE_GATES 4
+#define DC_MAX_STAGES 3
 /* Lanes are counted in doubles. Tiles hold a multiple of DC_LANE_STEP, the widest vector. */
 #define DC_MAX_LANES 1024
-#define DC_LANE_STEP 4
+#define DC_LANE_STEP DC_WIDEST
 
 /* (real, imaginary) */
 typedef struct { double a[2], b[2], c1[2], c2[2]; } dc_gate;
 typedef struct { double c1[2], c2[2]; } dc_bare_gate;
 
-/* Which rows each level mixes, for one window size, particle number and direction. */
+/* Which rows each stage mixes, for one window size, particle number and direction. */
 typedef struct {
-    int bits, particles, descending, rows, levels;
+    int bits, particles, descending, rows, stages;
     struct {
         int first_gate, gates; /* counted in the order in which they act */
-        int groups[DC_LEVEL_GATES + 2]; /* how many hold 0, 1, ... particles */
+        int groups[DC_STAGE_GATES + 2]; /* how many hold 0, 1, ... particles */
         int start; /* in `order` */
-    } level[DC_MAX_LEVELS];
+    } stage[DC_MAX_STAGES];
     /* For each group: the window's particles behind it, then its rows. */
     uint16_t order[];
 } dc_program;
@@ -73,17 +86,21 @@ typedef struct {
     int64_t run; /* the contiguous doubles in a row under one base */
     int in_place; /* the target is the source, with every row present, scale 1 and beta 0 */
     int packed; /* the rows that are present follow each other with no gaps */
+    int uncached; /* the rows are too many for the caches, so fetching them early pays */
     int lanes; /* in a tile */
     void *scratch; /* dc_sweep_scratch_bytes(rows, lanes) */
 } dc_slab;
 
 size_t dc_sweep_scratch_bytes(int rows, int lanes);
 
-/* Sweep lanes [first, last) of the run under each of `count` bases. A range of fewer than
- * DC_LANE_STEP lanes must be the whole run. With complex gates or scale, all of these are even. */
-typedef void dc_sweep_function(const dc_slab *slab, const int64_t *source_bases,
-                               const int64_t *target_bases, int count, int64_t first, int64_t last);
-dc_sweep_function dc_sweep_baseline, dc_sweep_avx2;
-#define dc_sweep(avx2, ...) DC_PICK(dc_sweep, avx2)(__VA_ARGS__)
+typedef struct {
+    /* Sweep lanes [first, last) of the run under each of `count` bases. A range of fewer than
+     * DC_LANE_STEP lanes must be the whole run. With complex gates or scale, all of these are
+     * even. */
+    void (*sweep)(const dc_slab *slab, const int64_t *source_bases, const int64_t *target_bases,
+                  int count, int64_t first, int64_t last);
+} dc_sweep_kernels;
+
+DC_FAMILY(dc_sweep)
 
 #endif

@@ -1,5 +1,6 @@
 """The sweep of two-site gates, on which the ring, the strip, the counts and MPI all run."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -11,13 +12,13 @@ from .._kernels.sweep import Gates
 from .._runtime.memory import require_memory
 from .._runtime.threads import run_chunks
 from .._runtime.validate import COMPLEX, Array
-from .gauge import bare_gates
+from .bare_gates import bare_gates
 from .sweep_plan import plan
 
 # Residues stay below half of it, so two products add up to less than 2^53 with room to spare.
 MAX_MODULUS = 2**26
-# In a smaller register, finding the gauge takes longer than many sweeps would save.
-_WORTH_A_GAUGE = 2**12
+# In a smaller register, making the gates bare takes longer than many sweeps would save.
+_WORTH_RESCALING = 2**12
 
 # A kernel over a range of tasks, their number, and how many to take at once.
 _Pass: TypeAlias = tuple[Callable[[int, int], None], int, int]
@@ -51,8 +52,8 @@ class Sweep:
         If not 0, work modulo this number, at most `MAX_MODULUS`. Gates are then integers of any
         size. Inputs are integers of size up to twice the modulus, and results up to modulus/2 + 1;
         `scale` and `beta` act after the last reduction.
-    regauge
-        Allow a gauge that makes the gates much faster, where there is one. It divides weights, so
+    rescale
+        Make the gates bare where that is possible, which is much faster. It divides weights, so
         integer results need not be exact.
 
     Attributes
@@ -72,7 +73,7 @@ class Sweep:
         enter: int | None = None,
         leave: int | None = None,
         modulus: int = 0,
-        regauge: bool = False,
+        rescale: bool = False,
     ) -> None:
         if modulus:
             half = modulus // 2
@@ -81,19 +82,42 @@ class Sweep:
         if not (len(table) <= 64 and table.shape[1:] == (4,) and 0 <= modulus <= MAX_MODULUS):
             raise AssertionError(f"no sweep has gates {table.shape} and modulus {modulus}")
         self.is_complex = bool(table.imag.any())
-        self._bits, self._particles = len(table) + 1, particles
-        self._route = (descending, enter, leave)
-        self.size = states(self._bits, particles)
-        self.shape = tuple(
-            self.size if end is None else states(self._bits - 1, particles - end)
-            for end in (leave, enter)
-        )
+        self._set_register(len(table) + 1, particles, descending, enter, leave)
         self._factors: tuple[complex, complex] = (1, 1)
-        may_gauge = self.size >= _WORTH_A_GAUGE and (regauge or (table[:, :2] == 1).all())
-        if may_gauge and not modulus and (bare := bare_gates(table, particles, descending)):
+        may_rescale = self.size >= _WORTH_RESCALING and (rescale or (table[:, :2] == 1).all())
+        if may_rescale and not modulus and (bare := bare_gates(table, particles, descending)):
             table, factors = bare
             self._factors = factors if leave is None else (factors[leave], factors[leave])
+        self._table, self._modulus = table, modulus
         self._gates = Gates(table, self.is_complex, modulus)
+
+    def _set_register(
+        self, bits: int, particles: int, descending: bool, enter: int | None, leave: int | None
+    ) -> None:
+        self._bits, self._particles, self._route = bits, particles, (descending, enter, leave)
+        self.size = states(bits, particles)
+        self.shape = tuple(
+            self.size if end is None else states(bits - 1, particles - end)
+            for end in (leave, enter)
+        )
+
+    def part(self, cut: int, particles: int, *, upper: bool) -> "Sweep":
+        """The gates below bit `cut`, or from it up, where their bits hold so many particles.
+
+        Only the two parts in turn have a meaning: amplitudes stay rescaled between them.
+        """
+        descending, enter, leave = self._route
+        table = self._table[cut:] if upper else self._table[:cut]
+        part = copy.copy(self)
+        if upper == descending:
+            leave, part._factors = None, (1, 1)
+        else:
+            enter = None
+            if table.ndim == 3:  # bare, so by the particles behind
+                table = np.ascontiguousarray(table[:, self._particles - particles :])
+        part._set_register(len(table) + 1, particles, descending, enter, leave)
+        part._table, part._gates = table, Gates(table, self.is_complex, self._modulus)
+        return part
 
     def __call__(
         self,
@@ -156,8 +180,8 @@ def sweep_both_ways(
 ) -> None:
     """out = beta * out + the sum of two (sweep, scale) terms on the same register.
 
-    The descending one ends on the pass where the ascending one starts. They take each block of that
-    pass in turn, while it is in cache.
+    The descending one ends on the pass where the ascending one starts. They take each segment of
+    that pass in turn, while it is in cache.
     """
     first = down[0]._begin(x, out, work, down[1], beta)
     second = up[0]._begin(x, out, work, up[1], 1)

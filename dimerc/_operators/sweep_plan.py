@@ -1,7 +1,7 @@
 """Cut a gate sweep into windows, passes over memory, and tasks for the threads.
 
 csrc/sweep.h explains windows and tiles. A slab is all the tiles of a window that have the same
-numbers of particles below it, in it and above it. The low windows share one pass, a block of
+numbers of particles below it, in it and above it. The low windows share one pass, a segment of
 contiguous states at a time; each other window is a pass of its own.
 """
 
@@ -13,11 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.sweep import LANE_STEP, MAX_LANES, MAX_WINDOW_BITS, Walk
+from .._kernels.sweep import LANE_STEP, MAX_LANES, MAX_WINDOW_BITS, STAGE_GATES, Walk
 
-# Sizes in doubles. A tile should stay in the second cache, and a block in the last.
+# Sizes in doubles. A tile should stay in the second cache, and a segment in the last.
 _TILE = 2**15
-_BLOCK = 2**19
+_SEGMENT = 2**19
+# A larger register comes from memory in each pass.
+_CACHED = 2**21
 # A thread takes about this much at once: switching has a cost, and so has a ragged end.
 _TASK = 2**18
 _FEWEST_TASKS = 8
@@ -41,6 +43,7 @@ class _Slab(NamedTuple):
     held: int
     inner: int
     lanes: int
+    uncached: bool = False
 
 
 class _Task(NamedTuple):
@@ -61,11 +64,14 @@ def plan(
     shared = _shared_windows(windows, particles, width)
     slabs: list[_Slab] = []
     order = -1 if descending else 1
-    stages = [list(_block_tasks(windows[:shared][::order], bits, particles, width, slabs))]
-    stages += [list(_window_tasks(w, bits, particles, width, slabs)) for w in windows[shared:]]
-    tasks = [task for stage in stages[::order] for task in stage]
-    sizes = [len(stage) for stage in stages[::order]]
     doubles = width * math.comb(bits, particles)
+    low = windows[:shared]
+    if doubles > _CACHED:
+        low = [part for window in low for part in _by_stages(window, bits)]
+    by_pass = [list(_segment_tasks(low[::order], bits, particles, width, slabs))]
+    by_pass += [list(_window_tasks(w, bits, particles, width, slabs)) for w in windows[shared:]]
+    tasks = [task for part in by_pass[::order] for task in part]
+    sizes = [len(part) for part in by_pass[::order]]
     if doubles < _SERIAL:
         passes = [(0, len(tasks), len(tasks))]
     else:
@@ -86,7 +92,7 @@ def _windows(bits: int, width: int) -> list[tuple[int, int]]:
     """Ranges of bits, from bit 0 up; neighbours share one.
 
     The lowest is as wide as leaves prefixes enough to fill its lanes, since that makes the runs of
-    all the others long. Those are best at two full levels, 8 gates.
+    all the others long. Those are best at two full stages, 8 gates.
     """
     gates, most = bits - 1, MAX_WINDOW_BITS - 1
     if gates <= (8 if width < LANE_STEP else most):
@@ -109,14 +115,22 @@ def _fillings(span: int, others: int, particles: int) -> range:
 
 
 def _shared_windows(windows: list[tuple[int, int]], particles: int, width: int) -> int:
-    """How many low windows fit a block, while leaving blocks enough for the threads."""
+    """How many low windows fit a segment, while leaving segments enough for the threads."""
     bits = windows[-1][1]
-    room = min(_BLOCK, max(_SERIAL, width * math.comb(bits, particles) // 4))
+    room = min(_SEGMENT, max(_SERIAL, width * math.comb(bits, particles) // 4))
     return sum(
         low == 0
         or width * max(math.comb(high, k) for k in _fillings(high, bits - high, particles)) <= room
         for low, high in windows
     )
+
+
+def _by_stages(window: tuple[int, int], bits: int) -> list[tuple[int, int]]:
+    """In a large segment, a middle window is faster a stage at a time, on longer runs."""
+    low, high = window
+    if low == 0 or high == bits or high - low <= STAGE_GATES + 1:
+        return [window]
+    return [(low, low + STAGE_GATES + 1), *_by_stages((low + STAGE_GATES, high), bits)]
 
 
 def _lanes(rows: int) -> int:
@@ -125,10 +139,10 @@ def _lanes(rows: int) -> int:
     return 8 * (lines if lines % 2 or lines <= 4 else lines - 1)
 
 
-def _block_tasks(
+def _segment_tasks(
     windows: list[tuple[int, int]], bits: int, particles: int, width: int, slabs: list[_Slab]
 ) -> Iterator[_Task]:
-    """Sweep the windows in turn over a few blocks with equally many particles."""
+    """Sweep the windows in turn over a few segments with equally many particles."""
     cut, size = max(high for _, high in windows), _task_size(bits, particles, width)
     for inside in _fillings(cut, bits - cut, particles):
         first = len(slabs)
@@ -137,8 +151,8 @@ def _block_tasks(
                 for held in _fillings(high - low, cut - high, inside - below):
                     lanes = _lanes(math.comb(high - low, held))
                     slabs.append(_Slab(low, high, cut, below, held, inside - below - held, lanes))
-        blocks = math.comb(bits - cut, particles - inside)
-        for start, stop in _shares(blocks, size // (width * math.comb(cut, inside))):
+        segments = math.comb(bits - cut, particles - inside)
+        for start, stop in _shares(segments, size // (width * math.comb(cut, inside))):
             yield _Task(first, len(slabs), start, stop)
 
 
@@ -147,12 +161,13 @@ def _window_tasks(
 ) -> Iterator[_Task]:
     """Sweep one window over a few prefixes, or over part of a long run."""
     (low, high), size = window, _task_size(bits, particles, width)
+    uncached = width * math.comb(bits, particles) > _CACHED
     for below in _fillings(low, bits - low, particles):
         run = width * math.comb(low, below)
         for held in _fillings(high - low, bits - high, particles - below):
             rows = math.comb(high - low, held)
             lanes = _lanes(rows)
-            slabs.append(_Slab(low, high, high, below, held, 0, lanes))
+            slabs.append(_Slab(low, high, high, below, held, 0, lanes, uncached))
             prefixes = math.comb(bits - high, particles - below - held)
             step = lanes * max(1, size // (rows * lanes))
             cuts = [0, *range(step, run - LANE_STEP, step), run]

@@ -4,12 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracle import assert_close, random_vector, states
 
+from dimerc._operators import sweep_plan
 from dimerc._operators.sweep import Sweep
 
 
 @pytest.fixture(autouse=True)
-def _gauge_at_any_size(monkeypatch):
-    monkeypatch.setattr("dimerc._operators.sweep._WORTH_A_GAUGE", 1)
+def _bare_at_any_size(monkeypatch):
+    monkeypatch.setattr("dimerc._operators.sweep._WORTH_RESCALING", 1)
 
 
 def reference(gates, particles, x, descending=False, enter=None, leave=None, modulus=0):
@@ -35,7 +36,7 @@ def check(bits, particles, columns=(), kind=float, bare=False, scale=1, beta=0, 
     if bare:
         gates[:, 0] = gates[0, 0] / abs(gates[0, 0]) * 2.0 ** (np.arange(bits - 1) % 2)
         gates[:, 1] = gates[:, 0] * (0.8 + 0.3j if kind is complex else -0.8)
-    sweep = Sweep(gates, particles, regauge=bare, **route)
+    sweep = Sweep(gates, particles, rescale=bare, **route)
     if bare and sweep.size:
         assert sweep._factors != (1, 1)
     dtype = complex if kind is complex or np.iscomplex([scale, beta]).any() else float
@@ -63,7 +64,7 @@ def test_any_route(simd, size, columns, kind, bare, scale, beta, descending, ent
     check(*size, columns, kind, bare, scale, beta, descending=descending, enter=enter, leave=leave)
 
 
-# Every way of cutting the bits into windows and levels, sparse and dense.
+# Every way of cutting the bits into windows and stages, sparse and dense.
 SIZES = [(bits, bits // 2) for bits in range(2, 21)] + [(bits, 3) for bits in range(21, 50)]
 SIZES += [(23, 7), (26, 21), (30, 5), (34, 4), (63, 2), (64, 62), (65, 1), (65, 2), (65, 64)]
 
@@ -74,6 +75,14 @@ def test_every_cut(simd, bits, particles):
     check(bits, particles, enter=odd, leave=odd, bare=bits % 3 == 0)
     check(bits, particles, kind=complex, descending=True, enter=1 - odd, leave=odd, beta=1)
     check(bits, particles, kind=complex if odd else float, bare=True, descending=bits % 4 < 2)
+
+
+@pytest.mark.parametrize(("bits", "particles"), [(23, 7), (25, 5), (34, 4), (64, 62)])
+def test_the_plan_of_a_register_too_large_for_the_caches(simd, monkeypatch, bits, particles):
+    monkeypatch.setattr(sweep_plan, "_CACHED", 0)
+    monkeypatch.setattr("dimerc._operators.sweep.plan", sweep_plan.plan.__wrapped__)
+    check(bits, particles, bare=True, enter=0, leave=0, beta=1)
+    check(bits, particles, descending=True, enter=1)
 
 
 @pytest.mark.parametrize("columns", [1023, 1016, 1017, 1019, 1020, 2035, 70_001])
@@ -90,6 +99,31 @@ def test_in_place(simd, descending, ends):
     x = random_vector(1, sweep.shape[1])
     expected = reference(gates, 9, x, descending, **route)
     sweep(x, x)
+    assert_close(x, expected)
+
+
+@given(
+    st.integers(3, 11).flatmap(
+        lambda bits: st.tuples(st.just(bits), st.integers(1, bits - 1), st.integers(1, bits - 2))
+    ),
+    st.sampled_from([float, complex]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_two_parts_make_the_sweep(simd, size, kind, bare, descending):
+    bits, particles, cut = size
+    gates = random_vector(bits, (bits - 1, 4), kind)
+    gates[:, :2] = 1.2, -0.7
+    sweep = Sweep(gates, particles, descending=descending, rescale=bare)
+    basis = np.array(states(bits, particles))
+    x = random_vector(1, len(basis), kind)
+    expected = reference(gates, particles, x, descending)
+    for upper in (descending, not descending):
+        others = basis % 2**cut if upper else basis >> (cut + 1)
+        for value in np.unique(others).tolist():
+            piece = x[others == value]
+            sweep.part(cut, particles - value.bit_count(), upper=upper)(piece, piece)
+            x[others == value] = piece
     assert_close(x, expected)
 
 
