@@ -121,8 +121,8 @@ class _ThereAndBack:
         self, particles: int, p: Sequence[complex], x: complex, scale: complex, from_top: bool
     ) -> None:
         gates = [(1, p_j, 1 + p_j * x, 1 + p_j / x) for p_j in p]
-        self._there = Sweep(gates, particles, descending=from_top, regauge=True)
-        self._back = Sweep(gates, particles, descending=not from_top, regauge=True)
+        self._there = Sweep(gates, particles, descending=from_top, rescale=True)
+        self._back = Sweep(gates, particles, descending=not from_top, rescale=True)
         self._scale = scale
 
     def rows(self, beta: complex) -> int:
@@ -169,9 +169,9 @@ class _Traced:
         turn = 1 / (face.c * face.c)
         self._terms = [
             (
-                Sweep(gates, particles + held, enter=held, regauge=True),
+                Sweep(gates, particles + held, enter=held, rescale=True),
                 states(sites, particles + held),
-                Sweep(gates, particles + held, descending=True, leave=held, regauge=True),
+                Sweep(gates, particles + held, descending=True, leave=held, rescale=True),
                 weight,
             )
             for held, weight in enumerate([scale * face.x, scale / (face.x * turn)])

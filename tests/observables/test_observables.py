@@ -170,7 +170,7 @@ def test_bad_vectors(vector, message):
         observables.entanglement_entropy(dc.Sector(4, 2), vector, 0)
 
 
-@pytest.mark.parametrize("cut", [-1, 5, 1.5, [0, 1]])
+@pytest.mark.parametrize("cut", [-1, 5, 1.5, [0.5]])
 def test_bad_cuts(cut):
     with pytest.raises(dc.DimercError, match="cut must be"):
         observables.entanglement_spectrum(dc.Sector(4, 2), np.ones(6), cut)
