@@ -5,6 +5,7 @@ pyproject.toml admits, and on the newest Python present with the newest ones.
 """
 
 import argparse
+import functools
 import os
 import platform
 import re
@@ -14,11 +15,13 @@ import sys
 import tempfile
 import tomllib
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 
 WHEELS = Path(__file__).resolve().parent
 PROJECT = tomllib.loads((WHEELS.parent / "pyproject.toml").read_text("utf-8"))["project"]
 OLDEST_PYTHON = (3, 11)
+GLIBC = 28  # The wheel may need at most glibc 2.28.
 TOOLS = ("build", "auditwheel", "patchelf", "abi3audit")
 # An abi3 wheel needs CPython with its global lock.
 PRINT_VERSION = """
@@ -28,6 +31,7 @@ print(*sys.version_info[:2])
 """
 
 
+@functools.cache
 def find_pythons() -> dict[tuple[int, ...], Path]:
     """One working interpreter of each version: this one, those on PATH, and those of pyenv."""
     folders = [Path(folder) for folder in os.get_exec_path()]
@@ -39,6 +43,12 @@ def find_pythons() -> dict[tuple[int, ...], Path]:
         if answer.returncode == 0:
             found.setdefault(tuple(map(int, answer.stdout.split())), path)
     return found
+
+
+def oldest_python() -> Path:
+    return find_pythons().get(OLDEST_PYTHON) or sys.exit(
+        "no Python 3.11 with venv on PATH or in pyenv; the wheel is built with it"
+    )
 
 
 class Environment:
@@ -57,16 +67,19 @@ class Environment:
         subprocess.run(words, cwd=self.folder.parent, env=environment, check=True)
 
 
-def build(python: Path, work: Path) -> tuple[Path, Path]:
-    """The sdist, and the repaired and audited wheel."""
-    tools = Environment(python, work / "tools", *TOOLS)
+def build(tools: Environment, machine: str, **variables: str) -> tuple[Path, Path]:
+    """The sdist, and the repaired and audited wheel, beside the folder of `tools`."""
+    work = tools.folder.parent
     # Python's own link command can write this machine's library folder into the extensions.
-    link = f"{os.environ.get('CC', 'cc')} -shared -s"
-    tools.run("pyproject-build", "--quiet", "--outdir", "built", WHEELS.parent, LDSHARED=link)
+    variables["LDSHARED"] = f"{(os.environ | variables).get('CC', 'cc')} -shared -s"
+    tools.run("pyproject-build", "--quiet", "--outdir", "built", WHEELS.parent, **variables)
     (sdist,), (plain,) = work.glob("built/*.tar.gz"), work.glob("built/*.whl")
-    policy = f"manylinux_2_28_{platform.machine()}"
+    # auditwheel knows by name only the policies of the machine that it runs on.
+    policy = f"manylinux_2_{GLIBC}_{machine}" if machine == platform.machine() else "auto"
     tools.run("auditwheel", "repair", "--plat", policy, "--wheel-dir", "repaired", plain)
     (wheel,) = work.glob("repaired/*-cp311-abi3-manylinux*.whl")
+    if min(map(int, re.findall(rf"manylinux_2_(\d+)_{machine}", wheel.name))) > GLIBC:
+        sys.exit(f"{wheel.name} needs a glibc later than 2.{GLIBC}")
     tools.run("abi3audit", "--strict", "--summary", wheel)
     return sdist, wheel
 
@@ -96,16 +109,15 @@ def main() -> None:
     if sys.platform != "linux":
         sys.exit("this script repairs Linux wheels only; on other systems run cibuildwheel")
     pythons = find_pythons()
-    if OLDEST_PYTHON not in pythons:
-        sys.exit("no Python 3.11 with venv on PATH or in pyenv; the wheel is built with it")
     plot = PROJECT["optional-dependencies"]["plot"] if full else []
     trials = {
-        "oldest": (pythons[OLDEST_PYTHON], oldest_versions(PROJECT["dependencies"] + plot)),
+        "oldest": (oldest_python(), oldest_versions(PROJECT["dependencies"] + plot)),
         "newest": (pythons[max(pythons)], []),
     }
     with tempfile.TemporaryDirectory() as folder:
         work = Path(folder)
-        sdist, wheel = build(pythons[OLDEST_PYTHON], work)
+        tools = Environment(oldest_python(), work / "tools", *TOOLS)
+        sdist, wheel = build(tools, platform.machine())
         check_contents(wheel)
         # The checks come from the sdist, which proves that it carries all they need.
         subprocess.run(["tar", "-xf", sdist], cwd=work, check=True)
@@ -120,8 +132,12 @@ def main() -> None:
             print(shutil.copy(path, WHEELS))
 
 
-if __name__ == "__main__":
+def run_script(main: Callable[[], None]) -> None:
     try:
         main()
     except subprocess.CalledProcessError as failure:
         sys.exit(f"failed with status {failure.returncode}: {' '.join(map(str, failure.cmd))}")
+
+
+if __name__ == "__main__":
+    run_script(main)
