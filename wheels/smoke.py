@@ -57,6 +57,8 @@ def check_products() -> None:
 def check_counts() -> None:
     assert_equal(dc.count.torus(8, 8), 38735278017380352)
     assert_equal(dc.count.dominoes(8, 8), 12988816)
+    offsets = abs(np.arange(40) - 19.5)
+    assert_equal(dc.count.region(offsets[:, None] + offsets <= 20), 2**210)  # An Aztec diamond.
     assert_equal(dc.count.torus(2, 2, Fraction(1, 2), Fraction(1, 2)), Fraction(24, 16))
     # The alternating sign matrices of order n number the product of (3k + 1)! / (n + k)!.
     matrices = math.prod(
@@ -74,6 +76,47 @@ def check_fermions_and_strip() -> None:
     assert_equal(max(block.size for block in dc.strip.jordan_blocks(dc.Sector(4, 2))), 2)
 
 
+def check_blocks() -> None:
+    """Measurements, the sparse form and rows of T, each without leaving the block."""
+    block = dc.Sector(14, momentum=0, reflection=1, flip=1)
+    hamiltonian = dc.Hamiltonian(block)
+    levels = dc.eigensolve(hamiltonian)
+    ground = levels.vectors[:, 0]
+    assert_allclose(hamiltonian.tocsr() @ ground, levels.values[0] * ground, atol=1e-8)
+    hop = 1 / (14 * math.sin(math.pi / 14))
+    assert_allclose(dc.observables.correlation_matrix(block, ground)[0, 1], hop)
+    assert_allclose(dc.observables.density_correlation(block, ground)[0, 1], 1 / 4 - hop**2)
+    # With no room for a plain vector, the level must come from the commuting Hamiltonian.
+    sector = dc.Sector(24)
+    value = dc.spectrum(dc.TransferMatrix(sector), max_memory=8 * sector.dim).values[0]
+    assert_allclose(value, dc.exact.leading(sector)[0].value, rtol=1e-9)
+
+
+def check_couplings() -> None:
+    """Majumdar and Ghosh's ring, whose second neighbours make its ground level exact."""
+    ring = dc.Hamiltonian(dc.Sector(12), -1, hopping=-1, second_hopping=-0.5, second_delta=-0.5)
+    levels = dc.eigensolve(ring, 2)
+    assert_allclose(levels.values, [-18, -18])
+    assert_allclose(ring.tocsr() @ levels.vectors, -18 * levels.vectors, atol=1e-7)
+    ground = levels.vectors[:, 0]
+    assert_allclose(dc.evolve(ring, ground, 0.1), np.exp(1.8j) * ground, atol=1e-7)
+
+
+def check_samples() -> None:
+    """Both samplers give perfect matchings, at the right frequencies within six deviations."""
+    sample = dc.configurations
+    diamonds = sample.sample_aztec(6, 2, 1, size=100, seed=0)
+    sample.Covering(6, 6, diamonds[0], boundary="domain-wall")
+    # Each of the 21 pairs of dimers is horizontal with the probability h² / (h² + v²).
+    share = np.mean([dimer.is_horizontal for diamond in diamonds for dimer in diamond])
+    assert_allclose(share, 0.8, atol=6 * math.sqrt(0.8 * 0.2 / 2100))
+    tori = sample.sample_torus(18, 18, size=20, seed=0)
+    sample.Configuration(tori[0].horizontal, tori[0].vertical)
+    shares = [np.mean(torus.faces == "c1") for torus in tori]
+    expected = dc.correlations.torus(18, 18).probability(faces=[(0, 0, "c1")])
+    assert_allclose(np.mean(shares), expected, atol=6 * np.std(shares) / math.sqrt(20))
+
+
 def check_command() -> None:
     command = [os.path.join(sysconfig.get_path("scripts"), "dimerc"), "count", "4", "4", "--json"]
     answer = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
@@ -87,7 +130,10 @@ def main() -> None:
         cpu.select(path)
         check_ring()
         check_products()
+        check_blocks()
+        check_couplings()
         check_counts()
+        check_samples()
         check_fermions_and_strip()
     versions = (f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "python-flint"))
     print(
