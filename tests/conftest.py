@@ -25,6 +25,17 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests run in order in one process, so that its fixtures are made once.
+
+    All those of MPI share a process too: two jobs at once would fight for the cores.
+    """
+    for item in items:
+        group = "mpi" if item.path.parent.name == "mpi" else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 @pytest.fixture(params=cpu.supported())
 def simd(request):
     """Run the test on each SIMD path that this processor has."""
