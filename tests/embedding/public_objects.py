@@ -10,6 +10,7 @@ import numpy as np
 import dimerc as dc
 from dimerc import (
     algebra,
+    bethe,
     cft,
     configurations,
     correlations,
@@ -40,11 +41,15 @@ ON_SECTORS = {
     "T transposed": lambda s, **k: dc.TransferMatrix(s, UNEVEN, **k).T,
     "H": lambda s, **k: dc.Hamiltonian(s, 0.3, **k),
     "H twisted": lambda s, **k: dc.Hamiltonian(_with(s, twist=0.4), 0.3, **k),
+    "H by bond": lambda s, **k: dc.Hamiltonian(
+        s, 0.3, field=_matrix(s.sites)[1], second_hopping=0.2j, boundary="open", **k
+    ),
     "T in a block": lambda s, **k: dc.TransferMatrix(_with(s, momentum=0), UNEVEN, **k),
     "H in a block": lambda s, **k: dc.Hamiltonian(_with(s, momentum=0, reflection=1), 0.3, **k),
     "H in a complex block": lambda s, **k: dc.Hamiltonian(_with(s, momentum=1), 0.3, **k).T,
     "strip D": lambda s, **k: strip.TransferMatrix(s, 0.3, **k),
     "strip H": lambda s, **k: strip.Hamiltonian(s, **k).H,
+    "virasoro": lambda s, **k: strip.virasoro(s, -2, 1.0, **k),
     "hop": lambda s, **k: algebra.hop(s, 0, s.sites - 1, **k),
     "bilinear": lambda s, **k: algebra.bilinear(s, _matrix(s.sites), **k),
     "e": lambda s, **k: algebra.temperley_lieb(s, s.sites - 1, **k),
@@ -94,6 +99,7 @@ CALLS = {
     "spectrum": lambda n: dc.spectrum(dc.Hamiltonian(dc.Sector(n(10))), n(3)),
     "eigensolve T": lambda n: dc.eigensolve(dc.TransferMatrix(dc.Sector(10), COMPLEX), n(2)),
     "eigensolve strip": lambda n: dc.eigensolve(strip.Hamiltonian(dc.Sector(8)), n(2)),
+    "evolve": lambda n: dc.evolve(dc.Hamiltonian(s := dc.Sector(8), field=n(2)), _ramp(s), n(3)),
     "estimate_memory": lambda n: (
         dc.estimate_memory(dc.Hamiltonian(dc.Sector(20)), n(100), max_memory="1GB").total
     ),
@@ -130,6 +136,15 @@ CALLS = {
     "strip eigenvalues": lambda n: strip.eigenvalues(dc.Sector(8), n(1)),
     "jordan_blocks": lambda n: strip.jordan_blocks(dc.Sector(n(4)))[0],
     "jordan_chain": lambda n: strip.jordan_chain(dc.Sector(4, 1), n(0), n(0)),
+    "jordan_count": lambda n: strip.jordan_count(dc.Sector(n(120)), np.pi / 3),
+    "jordan_chain at π/3": lambda n: strip.jordan_chain(dc.Sector(3), 0, n(0), crossing=np.pi / 3),
+    "virasoro": lambda n: strip.virasoro(dc.Sector(64, 1), n(127)).toarray(),
+    "logarithmic_coupling": lambda n: strip.logarithmic_coupling(dc.Sector(8, 3), workers=n(2)),
+    "bethe ground": lambda n: bethe.ground(dc.Sector(n(120), n(7)), n(0)).log_eigenvalue(),
+    "bethe state": lambda n: bethe.state(dc.Sector(9, 3), n(0), [n(0), n(1), -1]),
+    "strip_ground": lambda n: bethe.strip_ground(dc.Sector(n(8)), n(1)),
+    "bulk_energy": lambda n: bethe.bulk_energy(n(0)),
+    "bethe free energy": lambda n: bethe.bulk_free_energy(dc.Weights(n(1), n(1), n(99), n(99))),
     "density": lambda n: observables.density(s := dc.Sector(64, 2), _ramp(s), workers=n(2)),
     "correlations": lambda n: observables.correlation_matrix(s := dc.Sector(n(33), 2), _ramp(s)),
     "entropy": lambda n: observables.entanglement_entropy(s := dc.Sector(64, 2), _ramp(s), n(40)),
