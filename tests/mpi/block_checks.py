@@ -1,6 +1,5 @@
-"""What every rank checks of a Hamiltonian in a block; test_mpi_blocks.py reads which passed."""
+"""What every rank checks of a Hamiltonian in a block."""
 
-import warnings
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -8,8 +7,8 @@ import block_oracle
 import numpy as np
 import oracle
 import pytest
-from mpi_checks import compare, noise, spying, tuned
 from numpy.testing import assert_allclose, assert_array_equal
+from rank_tools import check, compare, noise, spying, tuned
 
 import dimerc as dc
 from dimerc import errors, mpi
@@ -28,6 +27,7 @@ def small_rounds():
     return stack
 
 
+@check
 def every_small_block(world):
     """Many have fewer states than there are ranks, and some have none."""
     for sites, particles, twist in [(2, 1, 0), (4, 2, 0), (5, 0, 0), (6, 3, 0), (7, 3, 0.7)]:
@@ -40,6 +40,7 @@ def every_small_block(world):
             assert_allclose(split @ x[split.indices], expected[split.indices], 0, 1e-12)
 
 
+@check
 def stored_or_not_in_many_rounds(world):
     blocks = [
         dc.Sector(20, **SYMMETRIC),
@@ -68,6 +69,7 @@ def stored_or_not_in_many_rounds(world):
     cpu.select(before)
 
 
+@check
 def a_rank_holds_its_share_and_sends_little_at_a_time(world):
     block = dc.Sector(22, momentum=0, flip=1)
     with small_rounds():
@@ -86,6 +88,7 @@ def a_rank_holds_its_share_and_sends_little_at_a_time(world):
     assert max(anew.lengths) < footprint.vector / 4
 
 
+@check
 def solves_and_their_files(world):
     serial = dc.Hamiltonian(dc.Sector(20, **SYMMETRIC), -1)
     split, expected = mpi.distribute(serial), dc.eigensolve(serial, 3)
@@ -107,20 +110,3 @@ def solves_and_their_files(world):
     other = mpi.distribute(dc.Hamiltonian(dc.Sector(20, momentum=0, reflection=-1, flip=1)))
     with pytest.raises(errors.InvalidValueError, match="holds levels of"):
         mpi.load("ground.npz", other)
-
-
-CHECKS = [
-    every_small_block,
-    stored_or_not_in_many_rounds,
-    a_rank_holds_its_share_and_sends_little_at_a_time,
-    solves_and_their_files,
-]
-
-if __name__ == "__main__":
-    from mpi4py import MPI
-
-    warnings.simplefilter("error")
-    with open(f"passed{MPI.COMM_WORLD.rank}.txt", "w", buffering=1) as record:
-        for function in CHECKS:
-            function(MPI.COMM_WORLD)
-            print(function.__name__, file=record)

@@ -145,3 +145,12 @@ def test_a_missing_extra_is_named(run, monkeypatch):
     status, _, message = run("spectrum", "--sites", 4, "--mpi")
     assert status == 1
     assert "pip install 'dimerc[mpi]'" in message
+
+
+def test_a_dry_run_of_a_block_that_no_host_could_hold(tmp_path):
+    words = "--sites 48 --hamiltonian --momentum 0 --reflection 1 --flip 1 --mpi --dry-run --json"
+    result = launch((2, "-m", "dimerc", "spectrum", *words.split()), cwd=tmp_path)
+    report = json.loads(result.stdout)
+    assert not report["fits"]
+    assert report["memory"]["basis"] == 2 * 8 * -(-report["dim"] // 2)
+    assert 1.5 * report["dim"] < report["memory"]["workspace"] < 3 * report["dim"]

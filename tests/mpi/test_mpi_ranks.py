@@ -1,10 +1,10 @@
-"""One job for each number of ranks runs all of mpi_checks.py, since a launch takes seconds."""
+"""One job for each number of ranks runs every *_checks.py, since a launch takes seconds."""
 
 from pathlib import Path
 
-import mpi_checks
 import oracle
 import pytest
+import rank_program
 from mpi_launch import launch
 
 
@@ -13,14 +13,14 @@ def job(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("job")
     search_path = str(Path(oracle.__file__).parent)
     result = launch(
-        (request.param, "-m", "mpi4py", mpi_checks.__file__), cwd=folder, PYTHONPATH=search_path
+        (request.param, "-m", "mpi4py", rank_program.__file__), cwd=folder, PYTHONPATH=search_path
     )
     records = [path.read_text().split() for path in folder.glob("passed*.txt")]
     assert len(records) == request.param, result.stderr
     return result, records
 
 
-@pytest.mark.parametrize("name", [check.__name__ for check in mpi_checks.CHECKS])
+@pytest.mark.parametrize("name", rank_program.NAMES)
 def test_on_every_rank(job, name):
     result, records = job
     assert all(name in record for record in records), result.stderr

@@ -1,7 +1,7 @@
+"""The levels that eigensolve finds, against dense matrices and published values."""
+
 import functools
 import math
-import pickle
-import threading
 
 import numpy as np
 import oracle
@@ -10,12 +10,10 @@ import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 from level_checks import check
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import aslinearoperator
 
 import dimerc as dc
-from dimerc._krylov.space import VectorSpace
-from dimerc._operators.contract import Engine
-from dimerc.errors import ConvergenceError, FloatRangeError, InsufficientMemoryError
+from dimerc.errors import ConvergenceError
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -122,72 +120,9 @@ def test_the_perron_pair_is_real_and_positive(weights):
     assert result.products < 25
 
 
-@pytest.mark.parametrize("vectors", [True, False])
-@pytest.mark.parametrize(
-    ("weights", "k", "method"),
-    [
-        (dc.Weights.dimers(), 1, "lanczos"),
-        (dc.Weights(1, 1, -3, 1), 1, "lanczos"),
-        (dc.Weights.dimers(1, 3), 1, "lanczos"),
-        (dc.Weights.dimers(), 3, "krylov-schur"),
-        (dc.Weights.dimers(2, 3), 3, "krylov-schur"),
-    ],
-)
-def test_the_least_memory_is_enough_and_needed(weights, k, method, vectors):
-    operator = dc.TransferMatrix(dc.Sector(11, 4), weights)
-    least = dc.estimate_memory(operator, k, vectors=vectors).minimum
-    estimate = dc.estimate_memory(operator, k, vectors=vectors, max_memory=least)
-    assert (estimate.method, estimate.total, estimate.fits) == (method, least, True)
-    if method == "lanczos":
-        assert estimate.basis == (2 + vectors) * 8 * 330
-    result = dc.eigensolve(operator, k, vectors=vectors, max_memory=least)
-    check(result, operator.toarray(), k, "largest")
-    with pytest.raises(InsufficientMemoryError, match="raise max_memory"):
-        dc.eigensolve(operator, k, vectors=vectors, max_memory=least - 1)
-
-
-def test_kept_vectors_save_products_and_change_no_bit():
-    operator = dc.Hamiltonian(dc.Sector(16), -1)
-    roomy = dc.eigensolve(operator)
-    tight = dc.eigensolve(operator, max_memory=dc.estimate_memory(operator).minimum)
-    assert np.array_equal(roomy.vectors, tight.vectors)
-    assert roomy.products < tight.products - 20
-
-
-@pytest.mark.parametrize("k", [1, 2])
-def test_a_seed_fixes_every_bit_for_any_workers(k):
-    sector = dc.Sector(20, 8, twist=0.5)
-    first, second = (
-        dc.eigensolve(dc.TransferMatrix(sector, workers=workers), k, seed=7, tol=1e-3)
-        for workers in (1, 3)
-    )
-    assert np.array_equal(first.values, second.values)
-    assert np.array_equal(first.vectors, second.vectors)
-
-
-@pytest.mark.parametrize("k", [1, 3])
-@pytest.mark.parametrize("momentum", [0, 3])
-def test_a_block_is_stored_only_if_that_fits(momentum, k):
-    sector = dc.Sector(16, momentum=momentum)
-    operator = dc.Hamiltonian(sector)
-    roomy = dc.estimate_memory(operator, k)
-    assert roomy.stored > 0
-    assert dc.estimate_memory(operator, k, max_memory=roomy.minimum).stored == 0
-    expected = [level.energy for level in dc.exact.lowest(sector, k)]
-    for max_memory in (None, roomy.minimum):
-        result = dc.eigensolve(operator, k, max_memory=max_memory)
-        assert result.values == pytest.approx(expected, abs=1e-11)
-
-
 def test_an_empty_block_has_no_levels():
     with pytest.raises(ValueError, match="dimension, 0; choose another block"):
         dc.eigensolve(dc.Hamiltonian(dc.Sector(4, 0, momentum=1)))
-
-
-def test_seeds_differ():
-    operator = dc.Hamiltonian(dc.Sector(12))
-    first, second = (dc.eigensolve(operator, 2, seed=seed).vectors[:, 1] for seed in (0, 1))
-    assert abs(first @ second) < 0.999
 
 
 @pytest.mark.parametrize("scale", [1e-250, 1e-120, 1e120, 1e290])
@@ -226,172 +161,3 @@ def test_a_multiple_of_the_identity():
     check(
         dc.eigensolve(3 * np.eye(200, dtype=int), 4, which="lowest"), 3 * np.eye(200), 4, "lowest"
     )
-
-
-@pytest.mark.parametrize("k", [1, 3])
-def test_giving_up_carries_the_partial_result(k):
-    operator = dc.Hamiltonian(dc.Sector(14))
-    with pytest.raises(ConvergenceError, match="raise max_products") as caught:
-        dc.eigensolve(operator, k, max_products=12)
-    partial = pickle.loads(pickle.dumps(caught.value)).partial
-    true = np.linalg.norm(operator @ partial.vectors - partial.vectors * partial.values, axis=0)
-    assert partial.residuals == pytest.approx(true / partial.norm)
-    assert partial.residuals.min() > 1e-10
-
-
-@pytest.mark.parametrize(("sites", "k"), [(6, 1), (12, 1), (12, 2)])
-@pytest.mark.parametrize("vectors", [True, False])
-def test_an_unreachable_tolerance_fails_quickly(sites, k, vectors):
-    operator = dc.Hamiltonian(dc.Sector(sites))
-    with pytest.raises(RuntimeError, match="raise tol") as caught:
-        dc.eigensolve(operator, k, tol=1e-30, vectors=vectors)
-    assert caught.value.partial.values[0] == pytest.approx(-2 / math.sin(math.pi / sites))
-    assert caught.value.partial.products < 600
-
-
-@pytest.mark.parametrize(
-    ("arguments", "kind", "text"),
-    [
-        ({"k": 21}, ValueError, "k = 21 is more than the dimension, 20"),
-        ({"k": 0}, ValueError, "k must be at least 1"),
-        ({"k": 2.0}, TypeError, "k must be an integer"),
-        ({"which": "LM"}, ValueError, "'largest', 'lowest'"),
-        ({"vectors": "no"}, TypeError, "True or False"),
-        ({"tol": 0}, ValueError, "between 0 and 1"),
-        ({"tol": math.nan}, ValueError, "finite"),
-        ({"seed": -1}, ValueError, "seed"),
-        ({"max_memory": "lots"}, ValueError, "such as '12GB'"),
-        ({"max_memory": -5}, ValueError, "positive"),
-        ({"max_products": 0}, ValueError, "max_products"),
-        ({"progress": "yes"}, TypeError, "progress"),
-        ({"checkpoint": 3}, TypeError, "must be a path"),
-        ({"checkpoint": ""}, ValueError, "must name a file"),
-    ],
-)
-def test_bad_arguments(arguments, kind, text):
-    with pytest.raises(kind, match=text) as caught:
-        dc.eigensolve(dc.Hamiltonian(dc.Sector(6)), **arguments)
-    assert isinstance(caught.value, dc.DimercError)
-
-
-def test_bad_operators():
-    with pytest.raises(ValueError, match="pass which="):
-        dc.eigensolve(np.eye(3))
-    with pytest.raises(ValueError, match=r"shape \(2, 3\)"):
-        dc.eigensolve(np.ones((2, 3)), which="lowest")
-    for wrong in (dc.Sector(4), "H", np.ones(3), np.array([["a"]]), dc.Hamiltonian):
-        with pytest.raises(TypeError, match="operator must be"):
-            dc.eigensolve(wrong, which="lowest")
-    with pytest.raises(FloatRangeError, match="NaN"):
-        dc.eigensolve(np.diag([1, np.nan]), which="lowest")
-    with pytest.raises(TypeError, match="complex dtype"):
-        dc.eigensolve(LinearOperator((9, 9), lambda x: 1j * x, dtype=float), which="lowest")
-
-
-@pytest.mark.parametrize("sites", [44, 64])
-def test_a_solve_too_large_is_refused_with_its_size(sites):
-    for operator in (dc.TransferMatrix(dc.Sector(sites)), dc.Hamiltonian(dc.Sector(sites))):
-        with pytest.raises(MemoryError, match=r"needs [\d.]+ [TE]B.*symmetry block"):
-            dc.eigensolve(operator)
-
-
-def test_sizes_may_be_words():
-    operator = dc.Hamiltonian(dc.Sector(8))
-    for text, size in [("12MB", 12e6), ("1.5 mib", 1.5 * 2**20), ("3e4", 3e4), ("2k", 2000)]:
-        assert dc.estimate_memory(operator, max_memory=text).available == size
-
-
-def test_progress_is_shown_only_when_asked(capsys):
-    operator = dc.Hamiltonian(dc.Sector(10))
-    result = dc.eigensolve(operator)
-    assert capsys.readouterr() == ("", "")
-    assert repr(result).startswith("Eigenpairs(values=[-6.47213595], vectors=<shape (252, 1)>")
-    dc.eigensolve(operator, progress=True)
-    assert "eigensolve" in capsys.readouterr().err
-
-
-class ThreadSpace(VectorSpace):
-    """Ranks played by threads."""
-
-    def __init__(self, cuts, rank, board, barrier):
-        super().__init__(cuts[-1])
-        self.offset, self.local_size = cuts[rank], cuts[rank + 1] - cuts[rank]
-        self.rank, self.ranks = rank, len(board)
-        self.board, self.barrier = board, barrier
-
-    def gather(self, value):
-        self.board[self.rank] = np.copy(value)
-        self.barrier.wait(30)
-        values = list(self.board)
-        self.barrier.wait(30)
-        return values
-
-    def sum(self, values):
-        return sum(self.gather(values))
-
-    def minimum(self, value):
-        return float(min(self.gather(value)))
-
-
-class SplitEngine(Engine):
-    cost = 5
-
-    def __init__(self, sector, space):
-        self.whole, self.space = dc.Hamiltonian(sector), space
-
-    def product(self, x, out, beta, workers):
-        image = self.whole @ np.concatenate(self.space.gather(x))
-        out[:] = image[self.space.offset :][: len(out)] + (beta * out if beta else 0)
-
-
-def on_ranks(sector, cuts, work):
-    ranks = len(cuts) - 1
-    board, barrier, results = [None] * ranks, threading.Barrier(ranks), [None] * ranks
-
-    def serve(rank):
-        operator = dc.Hamiltonian(sector)
-        operator._space = ThreadSpace(cuts, rank, board, barrier)
-        operator._engine = SplitEngine(sector, operator._space)
-        try:
-            results[rank] = work(operator)
-        except dc.DimercError as error:
-            results[rank] = error
-
-    threads = [threading.Thread(target=serve, args=(rank,)) for rank in range(ranks)]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
-    return results
-
-
-@pytest.mark.parametrize(("sites", "k"), [(6, 2), (10, 1), (10, 2)])
-def test_vectors_split_over_ranks(sites, k):
-    sector = dc.Sector(sites, twist=0.3)
-    pieces = on_ranks(sector, [0, 7, 7, sector.dim], lambda operator: dc.eigensolve(operator, k))
-    whole = dc.eigensolve(dc.Hamiltonian(sector), k)
-    assert all(np.array_equal(piece.values, pieces[0].values) for piece in pieces)
-    assert pieces[0].values == pytest.approx(whole.values, abs=1e-12)
-    joined = np.vstack([piece.vectors for piece in pieces])
-    assert abs(np.vdot(joined[:, 0], whole.vectors[:, 0])) == pytest.approx(1)
-
-
-def test_checkpoints_of_ranks(tmp_path):
-    sector, path, other = dc.Sector(10, twist=0.3), tmp_path / "c.npz", tmp_path / "c.rank1.npz"
-
-    def solve(cuts=(0, 100, 252), **options):
-        return on_ranks(sector, cuts, lambda op: dc.eigensolve(op, checkpoint=path, **options))
-
-    solve(max_products=10)
-    behind = other.read_bytes()
-    solve(max_products=10)
-    assert all(isinstance(error, dc.DimercError) for error in solve([0, 100, 200, 252]))
-    assert "it has ranks = 2, not 1" in str(solve([0, 252])[0])
-    # As if rank 1 had been killed just before it renamed its draft.
-    draft = other.rename(tmp_path / "aside")
-    other.write_bytes(behind)
-    assert "older than the other ranks" in str(solve()[1])
-    draft.rename(tmp_path / ".c.rank1.npz.partial")
-    fresh = on_ranks(sector, [0, 100, 252], dc.eigensolve)
-    for resumed, expected in zip(solve(), fresh, strict=True):
-        assert np.array_equal(resumed.vectors, expected.vectors)
