@@ -139,9 +139,12 @@ def json_keys(value, path=""):
 
 def describe_output(command):
     """The keys that a command prints; it gets no entry if it fails."""
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        with contextlib.redirect_stdout(io.StringIO()) as output:
-            status = main([*command.split(), "--json"])
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        contextlib.redirect_stdout(io.StringIO()) as output,
+    ):
+        status = main([*command.split(), "--json"])
     if status == 0:
         keys = sorted(set(json_keys(json.loads(output.getvalue()))))
         yield f"dimerc {command} --json", {"keys": keys}
