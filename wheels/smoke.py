@@ -111,7 +111,7 @@ def check_samples() -> None:
     share = np.mean([dimer.is_horizontal for diamond in diamonds for dimer in diamond])
     assert_allclose(share, 0.8, atol=6 * math.sqrt(0.8 * 0.2 / 2100))
     tori = sample.sample_torus(18, 18, size=20, seed=0)
-    sample.Configuration(tori[0].horizontal, tori[0].vertical)
+    sample.Configuration(*tori[0].particles)
     shares = [np.mean(torus.faces == "c1") for torus in tori]
     expected = dc.correlations.torus(18, 18).probability(faces=[(0, 0, "c1")])
     assert_allclose(np.mean(shares), expected, atol=6 * np.std(shares) / math.sqrt(20))
