@@ -72,6 +72,10 @@ def check_fermions_and_strip() -> None:
     ground = dc.exact.eigenvector(dc.exact.lowest(sector)[0])
     correlations = dc.observables.correlation_matrix(sector, ground)
     assert_allclose(correlations[0, 1], 1 / (10 * math.sin(math.pi / 10)))
+    # Above half filling, the vector comes from the holes and one more determinant.
+    level = dc.exact.lowest(dc.Sector(9, 6, twist=0.3))[0]
+    vector = dc.exact.eigenvector(level)
+    assert_allclose(dc.Hamiltonian(level.sector) @ vector, level.energy * vector, atol=1e-12)
     assert_equal([check for check in dc.verify.everything(4) if not check.passed], [])
     assert_equal(max(block.size for block in dc.strip.jordan_blocks(dc.Sector(4, 2))), 2)
 

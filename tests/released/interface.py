@@ -5,6 +5,7 @@ Run as a script, it prints the record of the installed release: see docs/releasi
 
 import argparse
 import ast
+import builtins
 import contextlib
 import dataclasses
 import importlib
@@ -77,10 +78,9 @@ def attributes(cls):
 
 
 def describe_class(name, cls):
-    bases = [base.__name__ for base in cls.__mro__[1:-1] if not base.__name__.startswith("_")]
-    promised = [base for base in bases if hasattr(dimerc, base) or hasattr(dimerc.errors, base)]
-    promised += [base for base in bases if base.endswith(("Error", "Operator", "Warning"))]
-    yield name, {"parameters": parameters(cls), "bases": sorted(set(promised))}
+    public = {*dimerc.__all__, *dimerc.errors.__all__, *dir(builtins), "LinearOperator"}
+    bases = sorted({base.__name__ for base in cls.__mro__[1:-1]} & public)
+    yield name, {"parameters": parameters(cls), "bases": bases}
     if issubclass(cls, tuple):
         yield f"{name} as a tuple", {"fields": list(cls._fields)}
     own = [base for base in cls.__mro__ if base.__module__.startswith("dimerc")]
