@@ -15,7 +15,8 @@ _LARGE = 1200
 def log_determinants(stack: Array) -> tuple[Array, Array]:
     """The phase and the logarithm of the modulus, for each matrix on the last two axes."""
     order = stack.shape[-1]
-    with np.errstate(divide="ignore"):
+    # On aarch64, NumPy's complex determinants raise both flags even for the identity.
+    with np.errstate(divide="ignore", invalid="ignore"):
         if order < _LARGE:
             phases, logs = np.linalg.slogdet(stack)
             return phases, logs

@@ -57,7 +57,10 @@ def eigenvector(
         holes = orbitals[~occupied].conj() * (-1) ** np.arange(sites)
         sign = (-1) ** int(np.flatnonzero(~occupied).sum())
         require_blas()
-        vector = sign * np.linalg.det(orbitals) * minors(holes, workers, progress)[::-1]
+        # On aarch64, NumPy's complex determinants raise both flags even for the identity.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            determinant = np.linalg.det(orbitals)
+        vector = sign * determinant * minors(holes, workers, progress)[::-1]
     if sector._is_block:
         vector = np.asarray(sector.project(vector), dtype=np.complex128)
         vector /= np.linalg.norm(vector)

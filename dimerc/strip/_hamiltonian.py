@@ -7,13 +7,13 @@ from typing import Any
 from .._model.angles import cos_sin
 from .._model.couplings import Couplings
 from .._model.sector import Sector
+from .._model.strip_sector import open_sector
 from .._operators.base import Operator
 from .._operators.chain import Chain
 from .._operators.contract import Engine, Traits
 from .._runtime import validate
 from .._runtime.validate import COMPLEX, REAL
 from ..errors import FloatRangeError
-from ._modes import open_sector
 
 
 class Hamiltonian(Operator):

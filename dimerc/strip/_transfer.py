@@ -11,6 +11,7 @@ from scipy.sparse import eye_array
 
 from .._model.angles import cos_sin, phase
 from .._model.sector import Sector
+from .._model.strip_sector import open_sector
 from .._model.weights import Weights
 from .._operators.base import Operator
 from .._operators.contract import Csr, Engine, Traits
@@ -21,7 +22,6 @@ from .._runtime.progress import Progress
 from .._runtime.validate import COMPLEX, REAL, Array
 from ..errors import FloatRangeError, InvalidTypeError, InvalidValueError
 from ._double_row import Face, Multiple, Product, double_row, log_growth
-from ._modes import open_sector
 
 _FREE_FERMION_WINDOW = 1e-12
 _LOG_LARGEST = math.log(sys.float_info.max)

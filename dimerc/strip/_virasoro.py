@@ -8,13 +8,13 @@ import numpy as np
 
 from .._model.angles import cos_sin, phase
 from .._model.sector import Sector
+from .._model.strip_sector import open_sector
 from .._operators.base import Operator
 from .._runtime import validate
 from .._runtime.validate import Array
 from ..algebra._monomials import Monomial, MonomialSum
 from ..bethe._bulk import bulk_energy, surface_energy
 from ..errors import InvalidValueError
-from ._modes import open_sector
 
 
 def virasoro(
