@@ -11,7 +11,9 @@ from pathlib import Path
 
 SOURCES = sorted((Path(__file__).resolve().parent.parent / "csrc").glob("*.c"))
 TARGETS = ("x86_64-windows-gnu", "x86_64-macos", "aarch64-macos")
-FLAGS = ("-std=c11", "-O2", "-g0", "-Wall", "-Wextra", "-Wpedantic", "-Wvla", "-Werror")
+# Optimising and forced inlining take minutes, and the warnings need neither. -O0 would add UBSan.
+FLAGS = ("-std=c11", "-O0", "-g0", "-fno-sanitize=undefined", "-Dalways_inline=unused")
+FLAGS += ("-Wall", "-Wextra", "-Wpedantic", "-Wvla", "-Werror")
 
 
 def compiles(source: Path, target: str, folder: str) -> bool:
