@@ -12,8 +12,12 @@ release = dimerc.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 3
 default_role = "code"
+
+html_theme = "furo"
+html_title = f"dimerc {release}"
 html_show_copyright = False
-html_theme_options = {"page_width": "1150px", "body_max_width": "none"}
+html_static_path = ["style.css"]
+html_css_files = ["style.css"]
 
 autodoc_default_options = {"members": True, "imported-members": True}
 autodoc_member_order = "bysource"

@@ -14,6 +14,7 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--sites", type=int, default=12, help="the width")
 parser.add_argument("--rows", type=int, default=1000, help="the length (at least 20)")
 parser.add_argument("--seed", type=int, default=0)
+parser.add_argument("--output", help="save a picture of the free energies in this file")
 args = parser.parse_args()
 
 sector = dc.Sector(args.sites)
@@ -36,9 +37,22 @@ warm_up = 5 * args.sites
 clean = dc.exact.leading(sector, dc.Weights.dimers())[0].log_value.real / args.sites
 print(f"exact, without disorder: f = {-clean:.6f}")
 print("disorder   f = -ln Z / face     error")
+results = []
 for disorder in (0, 0.25, 0.5, 1):
     growths = np.fromiter(log_growths(disorder, warm_up + args.rows), float)[warm_up:]
     # Neighbouring rows are correlated, so the error comes from the means of long batches.
     batches = [batch.mean() / args.sites for batch in np.array_split(growths, 20)]
     error = np.std(batches, ddof=1) / np.sqrt(len(batches))
-    print(f"{disorder:8} {-growths.mean() / args.sites:18.6f} {error:9.6f}")
+    free_energy = -growths.mean() / args.sites
+    results.append((disorder, free_energy, error))
+    print(f"{disorder:8} {free_energy:18.6f} {error:9.6f}")
+
+if args.output:
+    from matplotlib import pyplot
+
+    figure, ax = pyplot.subplots(layout="constrained")
+    ax.errorbar(*np.transpose(results), fmt="o-", label=f"N = {args.sites}")
+    ax.axhline(-clean, color="gray", linestyle="--", label="exact, without disorder")
+    ax.set(xlabel="disorder", ylabel="free energy of a face", title="Dimers with random weights")
+    ax.legend()
+    figure.savefig(args.output)

@@ -21,7 +21,7 @@ def prompts(path):
 
 PAGES = [
     page
-    for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))
+    for page in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))
     if prompts(page) or BLOCK.search(page.read_text("utf-8"))
 ]
 MODULES = {
@@ -33,10 +33,20 @@ MODULES = {
 
 def test_examples_are_found():
     assert ROOT / "README.md" in PAGES
+    assert {page.parent.name for page in PAGES} >= {"docs", "how-to", "explanation"}
     assert "dimerc._model.sector" in MODULES
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.fixture
+def _no_windows():
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.usefixtures("_no_windows")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_page(page):
     namespace, runner = {"__name__": "__main__"}, doctest.DocTestRunner(optionflags=FLAGS)
     for block in BLOCK.findall(page.read_text("utf-8")):

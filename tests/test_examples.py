@@ -36,6 +36,12 @@ def test_every_example_has_a_test():
     assert all(f"test_{path.stem}" in globals() for path in EXAMPLES.glob("*.py"))
 
 
+def test_arctic_circle(example, picture):
+    inside, outside = example("arctic_circle", "--order", 60, "--output", picture)
+    assert float(inside[-1]) < 0.6
+    assert float(outside[-1]) > 0.98
+
+
 def test_central_charge(example, picture):
     table = np.array(example("central_charge", "--sites", 14, "--output", picture)[1:], float)
     assert table[0, 1] == pytest.approx(1, abs=1e-4)
@@ -49,8 +55,8 @@ def test_small_torus(example, picture):
     assert lines[5][3] == lines[5][-1] + ";"
 
 
-def test_jordan_cell(example):
-    lines = example("jordan_cell", "--sites", 4)
+def test_jordan_cell(example, picture):
+    lines = example("jordan_cell", "--sites", 4, "--output", picture)
     assert lines[0][-3] == "2"
     assert float(lines[1][-1]) == pytest.approx(-(2**0.5))
     assert max(float(line[-1]) for line in lines[2:4]) < 1e-12
@@ -62,8 +68,8 @@ def test_logarithmic_coupling(example, picture):
     assert [float(word) for word in lines[-2][1:]] == pytest.approx([-1, -9 / 2, -5 / 8], rel=0.01)
 
 
-def test_disordered_strip(example):
-    lines = example("disordered_strip", "--sites", 6, "--rows", 200)
+def test_disordered_strip(example, picture):
+    lines = example("disordered_strip", "--sites", 6, "--rows", 200, "--output", picture)
     _, free_energy, error = np.array(lines[2:], float).T
     assert free_energy[0] == pytest.approx(float(lines[0][-1]), abs=2e-6)
     # ln Z is convex in the logarithms of the weights, so disorder lowers f. It cannot pass the
