@@ -1,4 +1,4 @@
-"""Redraw docs/images from the pages and examples that show them: python docs/draw_pictures.py [NAME...]
+"""Redraw docs/images from the pages and examples: python docs/draw_pictures.py [NAME...]
 
 The pictures are committed, so that building the manual runs no example.
 """

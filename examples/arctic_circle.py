@@ -1,6 +1,6 @@
 """The arctic circle: a random tiling of the Aztec diamond is frozen outside its inscribed circle.
 
-The lattice is turned by 45°, so the diamond is a square. Each of its corners holds one kind of dimer.
+The lattice is turned by 45°, so the diamond is a square. Each corner holds one kind of dimer.
 """
 
 import argparse
