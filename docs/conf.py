@@ -28,15 +28,15 @@ napoleon_use_ivar = True
 napoleon_attr_annotations = False
 
 
-def _keep_bars(app: Any, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
-    """In a docstring |x| is a modulus, which reStructuredText would take for a substitution."""
+def _keep_maths(app: Any, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
+    """Keep reStructuredText from taking a modulus |x| for a substitution, or L_-n for a link."""
     is_literal = False
     for number, line in enumerate(lines):
         if line.startswith(">>>"):
             break
         is_literal &= line[:1] in ("", " ")
         if not is_literal:
-            lines[number] = re.sub(r"(`+[^`]*`+)|\|", lambda match: match[1] or r"\|", line)
+            lines[number] = re.sub(r"(`+[^`]*`+)|\||_(?=-)", lambda m: m[1] or "\\" + m[0], line)
         is_literal |= line.endswith("::")
 
 
@@ -50,5 +50,5 @@ def _signature(app: Any, what: str, name: str, thing: Any, *_: Any) -> tuple[str
 
 
 def setup(app: Any) -> None:
-    app.connect("autodoc-process-docstring", _keep_bars)
+    app.connect("autodoc-process-docstring", _keep_maths)
     app.connect("autodoc-process-signature", _signature)
