@@ -62,8 +62,8 @@ def exact_weight(name: str, value: Any) -> Exact:
     if isinstance(weight, float | complex):
         raise InvalidTypeError(
             f"{name} must be an integer or a Fraction for an exact count, not "
-            f"{validate.brief(value)}; for floating-point free-fermion weights use "
-            "dimerc.exact.log_partition"
+            f"{validate.brief(value)}; pass a Fraction, or on the rotated torus use "
+            "dimerc.exact.log_partition, which takes floats"
         )
     return weight
 

@@ -44,7 +44,11 @@ class State:
     ) -> None:
         self.sector = checked_sector(sector)._plain if expands else checked_sector(sector)
         self.workers, self._name = checked_workers(workers), name
-        vector = validate.vectors(name, vector, sector.dim)
+        try:
+            vector = validate.vectors(name, vector, sector.dim)
+        except InvalidValueError as error:
+            remedy = "; pass the sector or symmetry block that it belongs to"
+            raise InvalidValueError(f"{error}{remedy * ('shape' in str(error))}") from None
         if vector.ndim == 2 and vector.shape[1] != 1:
             raise InvalidValueError(
                 f"{name} must be one vector, not a block of shape {vector.shape}; "
