@@ -226,8 +226,8 @@ cdef class Index:
 
     @property
     def nbytes(self):
-        tables = (self.table, self.words, self.places)
-        return sum([array.nbytes for array in (*tables, *self.arrays)])
+        tables = self.table.nbytes + self.words.nbytes + self.places.nbytes
+        return tables + sum([array.nbytes for array in self.arrays])
 
     def enter(self, size_t start, size_t stop):
         """Index a range of segments; one call at a time, in ascending order."""

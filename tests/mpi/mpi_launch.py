@@ -13,7 +13,8 @@ from pathlib import Path
 
 import pytest
 
-TIME_OUT = 240
+# It only catches a hang, and ranks on a busy machine are many times slower than on an idle one.
+TIME_OUT = 480
 OPEN_MPI = {
     # It wants leave to start more ranks than there are cores, and to run as root in a container.
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
