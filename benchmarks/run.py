@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. Run it with nothing else on the machine."""
+"""Measure the figures of docs/performance.md, and more. Run it with nothing else on the machine."""
 
 import argparse
 import importlib
