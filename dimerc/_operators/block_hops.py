@@ -72,9 +72,7 @@ class BlockHops(Engine):
 
         def keep(start: int, stop: int) -> None:
             if not store.is_full:
-                stored._stored[start] = store.keep_hops(
-                    table.packed(table.listed(start, stop, near_too))
-                )
+                stored._stored[start] = store.keep_hops(table.packed_rows(start, stop, near_too))
 
         with Progress(None, "storing", self._dim, "row") as progress:
             run_chunks(keep, self._dim, ROWS, workers, progress.advance)

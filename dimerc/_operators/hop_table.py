@@ -23,6 +23,7 @@ from .._runtime.validate import COMPLEX, Array
 from .contract import Fusion
 
 _WORD_BITS = 32
+_LISTED_ROWS = 2**11
 
 
 class Listed(NamedTuple):
@@ -138,6 +139,17 @@ class HopTable:
         """Those of the hops that end in this basis."""
         columns, stabilisers = self.basis.index.look_up(hops.images)
         return self.pack(hops, columns, stabilisers, self.basis.dim)
+
+    def packed_rows(self, start: int, stop: int, near_too: bool) -> Hops:
+        """The same for a range, a few rows at a time: unpacked, a hop takes six times as much."""
+        parts = [
+            self.packed(self.listed(first, min(first + _LISTED_ROWS, stop), near_too)).arrays
+            for first in range(start, stop, _LISTED_ROWS)
+        ]
+        lengths, lows, highs = zip(*parts, strict=True)
+        bits, is_wide = self._form(self.basis.dim)
+        high = np.concatenate(highs) if is_wide else None
+        return Hops(bits, near_too, np.concatenate(lengths), np.concatenate(lows), high)
 
     def pack(self, hops: Listed, columns: Array, stabilisers: Array, width: int) -> Hops:
         """The hops, into a vector of `width` entries."""
