@@ -16,6 +16,8 @@
 
 typedef struct {
     int sites, is_complex, seams, seam_lower[DC_MAX_SEAMS], seam_upper[DC_MAX_SEAMS];
+    /* A bit for each seam that has a hop. */
+    int seam_hops;
     /* By length - 1, the lower sites of the short bonds, of those with a hop, of those with a
      * delta, and of those whose delta is that of the first. Then the sites that have a field. */
     uint64_t short_bonds[2], short_hops[2], short_deltas[2], like_first[2], fields;
@@ -29,6 +31,8 @@ typedef struct {
 void dc_add_field(dc_couplings *couplings, int site, const double *field);
 void dc_add_bond(dc_couplings *couplings, int lower, int upper, const double *hop_up,
                  const double *delta);
+
+static inline int dc_is_zero(const double *z) { return z[0] == 0 && z[1] == 0; }
 
 /* The lower sites of the short bonds of one length whose ends differ. */
 static inline uint64_t dc_unlike_bonds(const dc_couplings *c, uint64_t state, int length)

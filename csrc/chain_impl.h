@@ -1,9 +1,13 @@
-/* The chain's product, row by row (see chain.h). */
+/* The chain's product, sheet by sheet (see chain.h). */
 #include "chain.h"
+#include "chain_csr_impl.h"
 #include "transpose_impl.h"
 
 #define VECTORS (DC_CHAIN_LANES / DC_LANES)
 _Static_assert(VECTORS > 0, "a row of a tile must hold a vector");
+/* The vectors that a run takes from each term in turn. With more than two cache lines, the
+ * processor loses track of the streams and stops fetching ahead. */
+#define STRIDE (2 * DC_CACHE_LINE / DC_LANES)
 
 /* Constants, for each of which the loops are compiled: the doubles of an element, those that count
  * in a diagonal entry and in a hop across the seam, and the chain's `hops`. */
@@ -11,26 +15,16 @@ typedef struct {
     int width, parts, hops;
 } variant;
 
-/* The seams whose ends differ in a class: which image each reads, in which tile, and its hop. */
-typedef struct {
-    int count, image[DC_MAX_SEAMS];
-    const double *tile[DC_MAX_SEAMS];
-    double hop[DC_MAX_SEAMS][2], diagonal[2];
-} seam_terms;
-
 typedef struct {
     const dc_chain *chain;
     const double *x;
-    double *out, **in_rows, **out_rows, **seam_rows[2];
+    double *out, **sums, **tile;
     /* The scale is applied last, so this beta is the caller's divided by it. */
     dc_fusion fusion;
-    /* Rows whose low bonds are still to be added, by their number of particles, and the rows that
-     * differ from them on site N - 1 and on N - 2. All have the same bits on the chain's `ends`. */
-    int64_t waiting[64][DC_CHAIN_LANES], across_seam[2][64][DC_CHAIN_LANES];
-    int count[64], top_bits;
-    uint64_t ends;
-    /* By the two lowest bits. */
-    seam_terms seams[4];
+    /* Where the rows start whose window is still to be added: by the particles in it, by the top
+     * bits, and by sheet. */
+    int64_t waiting[64][4][DC_CHAIN_LANES];
+    int count[64];
 } product;
 
 /* A run gains diagonal * x, and each hop times the run at x + shift. */
@@ -46,12 +40,9 @@ DC_INLINE dc_vec scaled(const int parts, dc_factor f, dc_vec x)
     return parts == 2 ? dc_complex_mul(f, x) : dc_mul(f.re, x);
 }
 
-DC_INLINE dc_factor plus(const int parts, dc_factor f, const double *z)
+DC_INLINE dc_factor factor_at(const int parts, const double *z)
 {
-    f.re = dc_add(f.re, dc_splat(z[0]));
-    if (parts == 2)
-        f.im = dc_fma(dc_splat(z[1]), dc_pairs(-1, 1), f.im);
-    return f;
+    return (dc_factor){dc_splat(z[0]), dc_mul(dc_splat(z[parts - 1]), dc_pairs(-1, 1))};
 }
 
 /* sum += hop * x, on `vectors` vectors. */
@@ -63,7 +54,7 @@ DC_INLINE void add_hop(const int hops, const int vectors, const double *hop, con
             sum[v] = dc_sub(sum[v], dc_load(x + v * DC_LANES));
         return;
     }
-    const dc_factor f = {dc_splat(hop[0]), dc_mul(dc_splat(hop[1]), dc_pairs(-1, 1))};
+    const dc_factor f = factor_at(2, hop);
     for (int v = 0; v < vectors; v++) {
         const dc_vec term = dc_load(x + v * DC_LANES);
         sum[v] = hops == DC_REAL_HOPS ? dc_fma(f.re, term, sum[v])
@@ -109,15 +100,15 @@ DC_INLINE void add_run(const variant kind, const double *x, double *out,
     }
     const dc_factor diagonal = dc_factor_of(terms->diagonal[0], terms->diagonal[1]);
     const ptrdiff_t last = length - DC_LANES;
-    dc_vec sum[8], end;
-    /* The last vector may overlap the one before, so it reads `out` first and writes it last. */
-    sum_terms(kind, 1, x + last, out + last, terms, diagonal, beta, &end);
+    dc_vec sum[STRIDE], end;
     ptrdiff_t i = 0;
-    for (; i + 8 * DC_LANES <= length; i += 8 * DC_LANES) {
-        sum_terms(kind, 8, x + i, out + i, terms, diagonal, beta, sum);
-        for (int v = 0; v < 8; v++)
+    for (; i + STRIDE * DC_LANES <= last; i += STRIDE * DC_LANES) {
+        sum_terms(kind, STRIDE, x + i, out + i, terms, diagonal, beta, sum);
+        for (int v = 0; v < STRIDE; v++)
             dc_store(out + i + v * DC_LANES, sum[v]);
     }
+    /* The last vector may overlap the one before, so it reads `out` first and writes it last. */
+    sum_terms(kind, 1, x + last, out + last, terms, diagonal, beta, &end);
     for (; i < last; i += DC_LANES) {
         sum_terms(kind, 1, x + i, out + i, terms, diagonal, beta, sum);
         dc_store(out + i, sum[0]);
@@ -125,70 +116,34 @@ DC_INLINE void add_run(const variant kind, const double *x, double *out,
     dc_store(out + last, end);
 }
 
-/* The states of one class, in a tile; they all have `bonds` unlike low bonds. A `clean` class has
- * one diagonal and crosses at most one seam, as in a chain without disorder. */
-DC_INLINE const uint16_t *low_terms(const variant kind, const int bonds, const int clean,
-                                    const product *p, const uint16_t *list, const double *diagonal,
-                                    int states, const seam_terms *seams)
+/* The window's terms for the next groups of the pattern, whose states begin at `own` in the tile. */
+DC_INLINE void sum_groups(const int parts, const product *p, dc_sheet_pattern *next, int states,
+                          const double *own)
 {
-    const double *in = p->in_rows[0], *values = p->chain->couplings.hop[0][0];
-    double *out = p->out_rows[0];
-    const int first = 1 + p->chain->crossings, step = kind.hops == DC_UNIT_HOPS ? 1 : 2;
-    const dc_factor common = dc_factor_of(seams->diagonal[0], seams->diagonal[1]);
-    /* Most classes cross one seam or none, so the first stays in registers. */
-    const int crossed = seams->count, image = clean ? 1 : seams->image[0];
-    const double *tile = seams->tile[0];
-    const dc_factor seam = dc_factor_of(seams->hop[0][0], seams->hop[0][1]);
-    dc_factor own = plus(kind.parts, common, diagonal);
-    for (; states > 0; states--, list += first + step * bonds, diagonal += kind.parts) {
-        if (!clean)
-            own = plus(kind.parts, common, diagonal);
-        const ptrdiff_t at = list[0];
-        dc_vec sum[VECTORS];
-        for (int v = 0; v < VECTORS; v++)
-            sum[v] = scaled(kind.parts, own, dc_load(in + at + v * DC_LANES));
-        for (int v = 0; crossed && v < VECTORS; v++) {
-            const dc_vec term = dc_load(tile + list[image] + v * DC_LANES);
-            sum[v] = kind.parts == 2 ? dc_complex_fma(seam, term, sum[v])
-                                     : dc_fma(seam.re, term, sum[v]);
-        }
-        for (int s = 1; !clean && s < crossed; s++)
-            add_hop(kind.parts == 2 ? DC_COMPLEX_HOPS : DC_REAL_HOPS, VECTORS, seams->hop[s],
-                    seams->tile[s] + list[seams->image[s]], sum);
-        const uint16_t *hop = list + first;
-        for (int bond = 0; bond < bonds; bond++, hop += step)
-            add_hop(kind.hops, VECTORS, values + (step == 2 ? hop[1] : 0), in + hop[0], sum);
-        for (int v = 0; v < VECTORS; v++)
-            dc_store(out + at + v * DC_LANES, sum[v]);
+    const double *tile = p->tile[-1], *values = p->chain->couplings.hop[0][0];
+    double *sums = p->sums[0], *diagonal = next->diagonal;
+    uint16_t *list = next->hops;
+    for (; states > 0; states -= DC_CHAIN_GROUP) {
+        const uint16_t *count = list;
+        dc_vec sum[DC_CHAIN_GROUP][VECTORS];
+        for (int i = 0; i < DC_CHAIN_GROUP; i++, diagonal += parts)
+            for (int v = 0; v < VECTORS; v++, own += DC_LANES)
+                sum[i][v] = scaled(parts, factor_at(parts, diagonal), dc_load(own));
+        list += DC_HOP_KINDS;
+#define ADD_HOPS(kind, words) \
+    for (int hop = count[kind]; hop > 0; hop--, list += words * DC_CHAIN_GROUP) \
+        for (int i = 0; i < DC_CHAIN_GROUP; i++) \
+            add_hop(kind, VECTORS, words == 2 ? values + list[DC_CHAIN_GROUP + i] : NULL, \
+                    tile + list[i], sum[i]);
+        ADD_HOPS(DC_UNIT_HOPS, 1)
+        ADD_HOPS(DC_REAL_HOPS, 2)
+        if (parts == 2)
+            ADD_HOPS(DC_COMPLEX_HOPS, 2)
+        for (int i = 0; i < DC_CHAIN_GROUP; i++)
+            for (int v = 0; v < VECTORS; v++, sums += DC_LANES)
+                dc_store(sums, sum[i][v]);
     }
-    return list;
-}
-
-DC_INLINE seam_terms seams_of_class(const product *p, int lowest_bits)
-{
-    const dc_couplings *c = &p->chain->couplings;
-    seam_terms seams = {0};
-    for (int i = 0; i < p->chain->crossings; i++) {
-        const int s = p->chain->crossing[i], upper_bit = (int)(p->ends >> c->seam_upper[s] & 1);
-        if ((lowest_bits >> c->seam_lower[s] & 1) == upper_bit)
-            continue;
-        seams.image[seams.count] = 1 + i;
-        seams.tile[seams.count] = p->seam_rows[c->sites - 1 - c->seam_upper[s]][0];
-        memcpy(seams.hop[seams.count++], c->hop[DC_FIRST_SEAM + s][upper_bit], sizeof seams.hop[0]);
-        seams.diagonal[0] += c->delta[DC_FIRST_SEAM + s][0];
-        seams.diagonal[1] += c->delta[DC_FIRST_SEAM + s][1];
-    }
-    return seams;
-}
-
-/* Fill every lane; spare ones repeat the first row. */
-DC_INLINE void load_tile(const int width, const product *p, double *const *rows, int held,
-                         int64_t *bases, int count)
-{
-    for (int i = count; i < DC_CHAIN_LANES / width; i++)
-        bases[i] = bases[0];
-    const int length = (int)dc_binomial(p->chain->low, held);
-    dc_transpose_in(rows, length, p->x, bases, DC_CHAIN_LANES / width, width);
+    *next = (dc_sheet_pattern){list, diagonal};
 }
 
 /* sum += <x|y>, on a finished row that is still in cache. */
@@ -223,40 +178,43 @@ DC_INLINE void add_overlap(const int width, const double *x, const double *y, in
     sum[1] += imag;
 }
 
-/* The low bits' terms and the seam, on the rows that wait with `held` particles. */
-DC_INLINE void finish_rows(const variant kind, product *p, int held)
+/* Add the window's terms to the sheets that wait with `held` particles in it. */
+static DC_TARGET void finish_sheets(product *p, int width, int held)
 {
     const dc_chain *chain = p->chain;
-    const int length = (int)dc_binomial(chain->low, held), count = p->count[held];
-    load_tile(kind.width, p, p->in_rows, held, p->waiting[held], count);
-    for (int end = 0; end < 2; end++) {
-        const uint64_t site = (uint64_t)1 << (chain->couplings.sites - 1 - end);
-        if (chain->ends & site)
-            load_tile(kind.width, p, p->seam_rows[end], held + (p->ends & site ? 1 : -1),
-                      p->across_seam[end][held], count);
-    }
-    const double *diagonal = chain->pattern[held].diagonal;
-    const int clean =
-        kind.hops == DC_UNIT_HOPS && chain->crossings <= 1 && chain->pattern[held].uniform;
-    for (const uint16_t *list = chain->pattern[held].hops; list[0];) {
-        const int states = list[0], bonds = list[1];
-        const seam_terms *seams = &p->seams[list[2]];
-        /* A constant count unrolls the loop over neighbours. */
-#define TERMS(n, clean) low_terms(kind, n, clean, p, list + 3, diagonal, states, seams)
-#define UNROLLED(n) case n: list = clean ? TERMS(n, 1) : TERMS(n, 0); break;
-        switch (bonds) {
-            UNROLLED(2) UNROLLED(3) UNROLLED(4) UNROLLED(5) UNROLLED(6) UNROLLED(7) UNROLLED(8)
-        default:
-            list = TERMS(bonds, 0);
-        }
-        diagonal += kind.parts * states;
-    }
+    const int count = p->count[held], rows = 1 << chain->top;
     const double scale = p->fusion.scale;
-    dc_transpose_out(p->out_rows, length, p->out, p->waiting[held], count, kind.width, scale,
-                     scale);
-    for (int i = 0; p->fusion.overlap && i < count; i++) {
-        const int64_t base = p->waiting[held][i];
-        add_overlap(kind.width, p->x + base, p->out + base, kind.width * length, p->fusion.overlap);
+    int starts[5] = {0};
+    for (int row = 0; row < rows; row++) {
+        const int length = (int)dc_binomial(chain->low, held - dc_popcount((uint64_t)row));
+        int64_t *bases = p->waiting[held][row];
+        /* Spare lanes repeat the first sheet. */
+        for (int i = count; i < DC_CHAIN_LANES / width; i++)
+            bases[i] = bases[0];
+        if (length)
+            dc_transpose_in(p->tile + starts[row], length, p->x, bases, DC_CHAIN_LANES / width, width);
+        starts[row + 1] = starts[row] + length;
+    }
+    /* The last group may read past the states, and should find ordinary numbers. */
+    memset(p->tile[starts[rows]], 0, sizeof(double) * DC_CHAIN_GROUP * DC_CHAIN_LANES);
+    dc_sheet_pattern next = chain->pattern[held];
+    for (int row = 0; row < rows; row++) {
+        const int64_t *bases = p->waiting[held][row];
+        const int length = starts[row + 1] - starts[row];
+        for (int done = 0; done < length; done += DC_CHAIN_BATCH) {
+            const int states = length - done < DC_CHAIN_BATCH ? length - done : DC_CHAIN_BATCH;
+            if (chain->parts == 2)
+                sum_groups(2, p, &next, states, p->tile[starts[row] + done]);
+            else
+                sum_groups(1, p, &next, states, p->tile[starts[row] + done]);
+            dc_transpose_out(p->sums, states, p->out + width * done, bases, count, width, scale, scale);
+        }
+        for (int i = 0; p->fusion.overlap && length && i < count; i++) {
+            if (width == 2)
+                add_overlap(2, p->x + bases[i], p->out + bases[i], 2 * length, p->fusion.overlap);
+            else
+                add_overlap(1, p->x + bases[i], p->out + bases[i], length, p->fusion.overlap);
+        }
     }
     p->count[held] = 0;
 }
@@ -307,92 +265,72 @@ DC_INLINE void begin_row(const variant kind, const product *p, uint64_t high, in
     }
 }
 
-DC_INLINE void queue_row(const int width, product *p, uint64_t high, int held, int64_t base)
+/* Begin the rows of a sheet, and leave it waiting for others like it. */
+DC_INLINE void begin_sheet(const variant kind, product *p, uint64_t middle, int held)
 {
     const dc_chain *chain = p->chain;
-    const int slot = p->count[held]++;
-    p->waiting[held][slot] = base;
-    for (int end = 0; end < p->top_bits; end++) {
-        const uint64_t site = (uint64_t)1 << (chain->couplings.sites - 1 - end);
-        const int other = held + (high & site ? 1 : -1);
-        const int exists = chain->ends & site && dc_binomial(chain->low, other);
-        p->across_seam[end][held][slot] = exists ? width * dc_field_rank(high ^ site, 0, other) : 0;
+    const int slot = p->count[held]++, top_site = chain->couplings.sites - chain->top;
+    for (uint64_t top = 0; top < (uint64_t)1 << chain->top; top++) {
+        const int below = held - dc_popcount(top);
+        const uint64_t high = top ? middle | top << top_site : middle;
+        p->waiting[held][top][slot] = 0;
+        if (!dc_binomial(chain->low, below))
+            continue;
+        p->waiting[held][top][slot] = kind.width * dc_field_rank(high, 0, below);
+        begin_row(kind, p, high, below, p->waiting[held][top][slot]);
     }
 }
 
-/* The rows that start in [start, stop), which all have the same bits on the chain's `ends`. */
-DC_INLINE void multiply_rows(const variant kind, product *p, int64_t start,
-                             int64_t stop)
+/* The sheets are the rows of a sector in which the top bits lie just above the low ones. */
+DC_INLINE void multiply_sheets(const variant kind, product *p, int64_t start, int64_t stop)
 {
     const dc_chain *chain = p->chain;
-    const int low = chain->low;
-    uint64_t high = dc_unrank(start, chain->couplings.sites, chain->particles) >> low << low;
+    const int window = chain->low + chain->top;
+    uint64_t high = dc_unrank(start, chain->couplings.sites, chain->particles) >> window << window;
     int64_t base = dc_field_rank(high, 0, chain->particles - dc_popcount(high));
-    p->ends = high & chain->ends;
-    for (int bits = 0; bits < 4; bits++)
-        p->seams[bits] = seams_of_class(p, bits);
-    /* After the last row come those that are left waiting, so that the tile's loops occur once. */
-    for (int left = 0; left <= low;) {
-        int held = left;
-        if (base < stop) {
-            held = chain->particles - dc_popcount(high);
-            if (base >= start) {
-                begin_row(kind, p, high, held, kind.width * base);
-                queue_row(kind.width, p, high, held, kind.width * base);
-            }
-            base += dc_binomial(low, held);
-            high = dc_next_state(high | dc_low_mask(held) << (low - held)) >> low << low;
-            if (p->count[held] < DC_CHAIN_LANES / kind.width)
-                continue;
-        } else {
-            left++;
-        }
-        if (p->count[held])
-            finish_rows(kind, p, held);
+    while (base < stop) {
+        const int held = chain->particles - dc_popcount(high);
+        if (base >= start)
+            begin_sheet(kind, p, high >> chain->top, held);
+        if (p->count[held] == DC_CHAIN_LANES / kind.width)
+            finish_sheets(p, kind.width, held);
+        base += dc_binomial(window, held);
+        high = dc_next_state(high | dc_low_mask(held) << (window - held)) >> window << window;
     }
+    for (int held = 0; held <= window; held++)
+        if (p->count[held])
+            finish_sheets(p, kind.width, held);
 }
 
 static DC_TARGET void multiply(const dc_chain *chain, const dc_fusion *fusion, const double *x,
                                double *out, int width, int64_t start, int64_t stop, void *scratch)
 {
-    const int rows = chain->longest_row, tiles = dc_chain_tiles(chain);
-    double *first_tile = (double *)(((uintptr_t)scratch + 63) & ~(uintptr_t)63);
+    const int rows = dc_chain_scratch_rows(chain);
+    double *first_row = (double *)(((uintptr_t)scratch + 63) & ~(uintptr_t)63);
     product p;
     p.chain = chain;
     p.x = x;
     p.out = out;
     p.fusion = *fusion;
     p.fusion.beta /= fusion->scale;
-    p.in_rows = (double **)(first_tile + tiles * rows * DC_CHAIN_LANES);
-    p.out_rows = p.in_rows + rows;
-    p.seam_rows[0] = p.out_rows + rows;
-    p.seam_rows[1] = p.seam_rows[0] + rows;
-    for (int r = 0; r < tiles * rows; r++)
-        p.in_rows[r] = first_tile + r * DC_CHAIN_LANES;
+    p.sums = (double **)(first_row + rows * DC_CHAIN_LANES);
+    p.tile = p.sums + DC_CHAIN_BATCH + 1;
+    for (int r = 0; r < rows; r++)
+        p.sums[r] = first_row + r * DC_CHAIN_LANES;
+    memset(p.tile[-1], 0, sizeof(double) * DC_CHAIN_LANES);
     memset(p.count, 0, sizeof p.count);
-
-    /* The states come in order of their top bits, of which the seam reaches none, one or two. */
-    const int top = p.top_bits = chain->ends ? tiles - 2 : 0;
-    int64_t border = 0;
-    for (uint64_t bits = 0; bits < (uint64_t)1 << top; bits++) {
-        const int64_t first = start > border ? start : border;
-        border += dc_binomial(chain->couplings.sites - top, chain->particles - dc_popcount(bits));
-        const int64_t last = stop < border ? stop : border;
-        if (first >= last)
-            continue;
 #define VARIANT(w, d, h) \
     if (width == w && chain->parts == d && chain->hops == h) \
-        multiply_rows((variant){w, d, h}, &p, first, last);
-        VARIANT(1, 1, DC_UNIT_HOPS) VARIANT(2, 1, DC_UNIT_HOPS) VARIANT(2, 2, DC_UNIT_HOPS)
-        VARIANT(1, 1, DC_REAL_HOPS) VARIANT(2, 1, DC_REAL_HOPS) VARIANT(2, 2, DC_REAL_HOPS)
-        VARIANT(2, 2, DC_COMPLEX_HOPS)
-    }
+        multiply_sheets((variant){w, d, h}, &p, start, stop);
+    VARIANT(1, 1, DC_UNIT_HOPS) VARIANT(2, 1, DC_UNIT_HOPS) VARIANT(2, 2, DC_UNIT_HOPS)
+    VARIANT(1, 1, DC_REAL_HOPS) VARIANT(2, 1, DC_REAL_HOPS) VARIANT(2, 2, DC_REAL_HOPS)
+    VARIANT(2, 2, DC_COMPLEX_HOPS)
 }
 
 static void init(void) { dc_init_binomials(); }
 
 const dc_chain_product_kernels *DC_NAME(dc_chain_product)(void)
 {
-    static const dc_chain_product_kernels kernels = {.init = init, .multiply = multiply};
+    static const dc_chain_product_kernels kernels = {init, multiply, assemble};
     return &kernels;
 }

@@ -1,161 +1,143 @@
-/* List the hops and the diagonal of a chain's low bits. */
+/* List the hops and the diagonal within a chain's window. */
 #include <stdlib.h>
 #include <string.h>
 
 #include "chain.h"
 
-/* Four for each number of hops. */
-#define CLASSES (4 * (DC_MAX_BONDS + 1))
+typedef struct {
+    int count[DC_HOP_KINDS];
+    /* By kind: the hop's place among the doubles of `couplings.hop`, and where it leads. */
+    uint16_t value[DC_HOP_KINDS][DC_MAX_BONDS], position[DC_HOP_KINDS][DC_MAX_BONDS];
+    double diagonal[2];
+} state_terms;
 
-static uint16_t position(int64_t rank) { return (uint16_t)(rank * DC_CHAIN_LANES); }
+static uint16_t position(int64_t rank) { return (uint16_t)((rank + 1) * DC_CHAIN_LANES); }
 
-static uint64_t unlike_low_bonds(const dc_chain *chain, uint64_t state, int length)
+static int kind_of(const double *hop)
 {
-    return dc_unlike_bonds(&chain->couplings, state, length) & dc_low_mask(chain->low) >> length;
+    return hop[1] != 0 ? DC_COMPLEX_HOPS : hop[0] != -1 ? DC_REAL_HOPS : DC_UNIT_HOPS;
 }
 
-/* In a short ring, a seam may lie within the low bits. */
-static int is_unlike_low_seam(const dc_chain *chain, uint64_t state, int seam)
+static void add_hop(const dc_couplings *c, state_terms *terms, int bond, int upper_bit, int64_t rank)
 {
-    const int lower = chain->couplings.seam_lower[seam], upper = chain->couplings.seam_upper[seam];
-    return upper < chain->low && ((state >> lower ^ state >> upper) & 1);
+    const int kind = kind_of(c->hop[bond][0]), i = terms->count[kind]++;
+    terms->value[kind][i] = (uint16_t)(4 * bond + 2 * upper_bit);
+    terms->position[kind][i] = position(rank);
+    terms->diagonal[0] += c->delta[bond][0];
+    terms->diagonal[1] += c->delta[bond][1];
 }
 
-static int class_of(const dc_chain *chain, uint64_t state)
-{
-    int hops = dc_popcount(unlike_low_bonds(chain, state, 1))
-               + dc_popcount(unlike_low_bonds(chain, state, 2));
-    uint64_t watched = 1; /* so that a field on the strip's end leaves the classes uniform */
-    for (int s = 0; s < chain->couplings.seams; s++) {
-        hops += is_unlike_low_seam(chain, state, s);
-        watched |= (uint64_t)1 << chain->couplings.seam_lower[s];
-    }
-    return 4 * hops + (int)(state & watched);
-}
-
-static uint16_t *list_hop(const dc_chain *chain, uint16_t *next, double *diagonal, int bond,
-                          int upper_bit, int64_t rank)
-{
-    diagonal[0] += chain->couplings.delta[bond][0];
-    diagonal[1] += chain->couplings.delta[bond][1];
-    *next++ = position(rank);
-    if (chain->hops != DC_UNIT_HOPS)
-        *next++ = (uint16_t)(4 * bond + 2 * upper_bit);
-    return next;
-}
-
-static uint16_t *list_state(const dc_chain *chain, uint64_t state, int rank, uint16_t *next,
-                            double *diagonal)
+/* `state` is of the window, where the top bits follow the low ones. */
+static void list_state(const dc_chain *chain, uint64_t state, int rank, state_terms *terms)
 {
     const dc_couplings *c = &chain->couplings;
-    dc_sum_fields(c, state, diagonal);
-    *next++ = position(rank);
-    for (int i = 0; i < chain->crossings; i++)
-        *next++ = position(dc_rank(state ^ (uint64_t)1 << c->seam_lower[chain->crossing[i]]));
+    const uint64_t low = dc_low_mask(chain->low);
+    dc_sum_fields(c, state & low, terms->diagonal);
     for (int length = 1; length <= 2; length++)
-        for (uint64_t rest = unlike_low_bonds(chain, state, length); rest; rest &= rest - 1) {
+        for (uint64_t rest = dc_unlike_bonds(c, state, length) & low >> length; rest;
+             rest &= rest - 1) {
             const int j = dc_lowest_bit(rest), below = dc_popcount(state & dc_low_mask(j));
-            next = list_hop(chain, next, diagonal, 64 * (length - 1) + j, !(state >> j & 1),
-                            rank + dc_hop_shift(state, j, length, below));
+            add_hop(c, terms, 64 * (length - 1) + j, !(state >> j & 1),
+                    rank + dc_hop_shift(state, j, length, below));
         }
-    for (int s = 0; s < c->seams; s++)
-        if (is_unlike_low_seam(chain, state, s)) {
-            const uint64_t upper = (uint64_t)1 << c->seam_upper[s];
-            next = list_hop(chain, next, diagonal, DC_FIRST_SEAM + s, !!(state & upper),
-                            dc_rank(state ^ upper ^ (uint64_t)1 << c->seam_lower[s]));
+    for (int s = 0; s < c->seams; s++) {
+        const uint64_t upper = (uint64_t)1 << (chain->low + chain->top - c->sites + c->seam_upper[s]);
+        const uint64_t lower = (uint64_t)1 << c->seam_lower[s];
+        if (!(state & upper) != !(state & lower))
+            add_hop(c, terms, DC_FIRST_SEAM + s, !!(state & upper), dc_rank(state ^ upper ^ lower));
+    }
+}
+
+/* Append the group that begins with this state, in a row that ends before the rank `stop`, and
+ * return the state after it. `next` has the ends of both lists. */
+static uint64_t list_group(const dc_chain *chain, uint64_t state, int rank, int stop,
+                           dc_sheet_pattern *next)
+{
+    state_terms terms[DC_CHAIN_GROUP];
+    uint16_t *most = next->hops, *hops = most + DC_HOP_KINDS;
+    memset(most, 0, sizeof *most * DC_HOP_KINDS);
+    for (int i = 0; i < DC_CHAIN_GROUP; i++) {
+        memset(terms[i].count, 0, sizeof terms[i].count);
+        terms[i].diagonal[0] = terms[i].diagonal[1] = 0;
+        if (rank + i < stop) {
+            list_state(chain, state, rank + i, &terms[i]);
+            state = dc_next_state(state);
         }
-    return next;
+        for (int part = 0; part < chain->parts; part++)
+            *next->diagonal++ = terms[i].diagonal[part];
+        for (int kind = 0; kind < DC_HOP_KINDS; kind++)
+            if (terms[i].count[kind] > most[kind])
+                most[kind] = (uint16_t)terms[i].count[kind];
+    }
+    for (int kind = 0; kind < DC_HOP_KINDS; kind++)
+        for (int hop = 0; hop < most[kind]; hop++) {
+            for (int i = 0; i < DC_CHAIN_GROUP; i++)
+                *hops++ = hop < terms[i].count[kind] ? terms[i].position[kind][hop] : 0;
+            for (int i = 0; i < DC_CHAIN_GROUP && kind != DC_UNIT_HOPS; i++)
+                *hops++ = hop < terms[i].count[kind] ? terms[i].value[kind][hop] : 0;
+        }
+    next->hops = hops;
+    return state;
 }
 
 static int list_pattern(dc_chain *chain, int held)
 {
-    dc_row_pattern *pattern = &chain->pattern[held];
-    const int length = (int)dc_binomial(chain->low, held), parts = chain->parts;
-    const int hop_words = chain->hops == DC_UNIT_HOPS ? 1 : 2;
-    int sizes[CLASSES] = {0}, listed[CLASSES] = {0}, classes = 0;
-    size_t words[CLASSES], total = 1;
-    uint64_t state = dc_low_mask(held);
-    for (int i = 0; i < length; i++, state = dc_next_state(state)) {
-        const int c = class_of(chain, state);
-        sizes[c]++;
-        classes = c < classes ? classes : c + 1;
-    }
-    for (int c = 0; c < classes; c++) {
-        const int each = 1 + chain->crossings + hop_words * (c / 4);
-        total += words[c] = sizes[c] ? 3 + (size_t)sizes[c] * (size_t)each : 0;
-    }
-    uint16_t *hops = pattern->hops = malloc(sizeof(uint16_t) * total), *next[CLASSES];
-    double *diagonal = pattern->diagonal = malloc(sizeof(double) * (size_t)(parts * length));
-    double *next_diagonal[CLASSES];
-    if (!hops || !diagonal)
+    const int window = chain->low + chain->top;
+    /* A particle or a hole hops in at most four ways. At worst a group has them of every kind. */
+    const int movers = held < window - held ? held : window - held;
+    const size_t words = DC_HOP_KINDS * (1 + 2 * DC_CHAIN_GROUP * 4 * (size_t)movers);
+    const size_t groups = (size_t)dc_binomial(window, held) / DC_CHAIN_GROUP + (1u << chain->top);
+    dc_sheet_pattern *pattern = &chain->pattern[held];
+    pattern->hops = malloc(sizeof(uint16_t) * groups * words);
+    pattern->diagonal = malloc(sizeof(double) * groups * DC_CHAIN_GROUP * (size_t)chain->parts);
+    if (!pattern->hops || !pattern->diagonal)
         return 0;
-    for (int c = 0; c < classes; hops += words[c], diagonal += parts * sizes[c++])
-        if (sizes[c]) {
-            const uint16_t head[3] = {(uint16_t)sizes[c], (uint16_t)(c / 4), (uint16_t)(c % 4)};
-            memcpy(hops, head, sizeof head);
-            next[c] = hops + 3;
-            next_diagonal[c] = diagonal;
-        }
-    *hops = 0;
-    pattern->uniform = 1;
-    state = dc_low_mask(held);
-    for (int i = 0; i < length; i++, state = dc_next_state(state)) {
-        const int c = class_of(chain, state);
-        double sum[2] = {0, 0};
-        next[c] = list_state(chain, state, i, next[c], sum);
-        for (int part = 0; part < parts; part++, next_diagonal[c]++) {
-            pattern->uniform &= !listed[c] || next_diagonal[c][-parts] == sum[part];
-            *next_diagonal[c] = sum[part];
-        }
-        listed[c] = 1;
+    dc_sheet_pattern next = *pattern;
+    uint64_t state = dc_low_mask(held);
+    for (int bits = 0, rank = 0; bits < 1 << chain->top; bits++) {
+        const int stop = rank + (int)dc_binomial(chain->low, held - dc_popcount((uint64_t)bits));
+        for (; rank < stop; rank += DC_CHAIN_GROUP)
+            state = list_group(chain, state, rank, stop, &next);
+        rank = stop;
     }
+    uint16_t *used = realloc(pattern->hops, sizeof(uint16_t) * (size_t)(next.hops - pattern->hops));
+    pattern->hops = used ? used : pattern->hops;
     return 1;
-}
-
-/* Let the product's loops multiply by this bond's hops. */
-static void admit(dc_chain *chain, int bond)
-{
-    const double *hop = chain->couplings.hop[bond][0];
-    const int kind = hop[1] != 0 ? DC_COMPLEX_HOPS : hop[0] != -1 ? DC_REAL_HOPS : DC_UNIT_HOPS;
-    chain->hops = kind > chain->hops ? kind : chain->hops;
 }
 
 void dc_chain_init(void)
 {
     dc_init_binomials();
-    dc_chain_init_entries();
     for (int path = 0; path < DC_PATHS; path++)
         dc_chain_product(path)->init();
 }
 
-dc_chain *dc_chain_new(const dc_couplings *c, int particles, int low)
+dc_chain *dc_chain_new(const dc_couplings *c, int particles, int window)
 {
     dc_chain *chain = calloc(1, sizeof *chain);
     if (!chain)
         return NULL;
     chain->couplings = *c;
     chain->particles = particles;
-    chain->low = low;
     chain->parts = 1 + c->is_complex;
     for (int bond = 0; bond < DC_FIRST_SEAM; bond++)
-        if (c->short_bonds[bond / 64] >> bond % 64 & 1)
-            admit(chain, bond);
+        if (c->short_bonds[bond / 64] >> bond % 64 & 1 && kind_of(c->hop[bond][0]) > chain->hops)
+            chain->hops = kind_of(c->hop[bond][0]);
     for (int s = 0; s < c->seams; s++)
-        if (c->seam_upper[s] < low) {
-            admit(chain, DC_FIRST_SEAM + s);
-        } else {
-            chain->crossing[chain->crossings++] = s;
-            chain->ends |= (uint64_t)1 << c->seam_upper[s];
-        }
-    for (int held = 0; held <= low && held < 64; held++) {
-        if (!dc_binomial(c->sites - low, particles - held))
+        if (c->sites - c->seam_upper[s] > chain->top)
+            chain->top = c->sites - c->seam_upper[s];
+    if (chain->top && window < chain->top + 2)
+        window = chain->top + 2;
+    chain->low = window - chain->top;
+    for (int held = 0; held <= window; held++) {
+        if (!dc_binomial(c->sites - window, particles - held))
             continue;
-        if (dc_binomial(low, held) > DC_CHAIN_MAX_ROW || !list_pattern(chain, held)) {
+        if (dc_binomial(window, held) > DC_CHAIN_MAX_SHEET || !list_pattern(chain, held)) {
             dc_chain_free(chain);
             return NULL;
         }
-        if (dc_binomial(low, held) > chain->longest_row)
-            chain->longest_row = (int)dc_binomial(low, held);
+        if (dc_binomial(window, held) > chain->longest_sheet)
+            chain->longest_sheet = (int)dc_binomial(window, held);
     }
     return chain;
 }
@@ -171,7 +153,7 @@ void dc_chain_free(dc_chain *chain)
 
 size_t dc_chain_scratch_bytes(const dc_chain *chain)
 {
-    /* Alignment, then the tiles with their tables of rows. */
-    const size_t rows = (size_t)dc_chain_tiles(chain) * (size_t)chain->longest_row;
+    /* Alignment, then the rows and a table of them. */
+    const size_t rows = (size_t)dc_chain_scratch_rows(chain);
     return 64 + rows * (sizeof(double) * DC_CHAIN_LANES + sizeof(double *));
 }

@@ -4,6 +4,7 @@ from typing import Any, TypeAlias
 from numpy.typing import NDArray
 
 _Array: TypeAlias = NDArray[Any]
+MAX_SHEET: int
 
 class Terms:
     def __init__(
@@ -14,11 +15,11 @@ class Terms:
     ) -> None: ...
     def count(self, indptr: _Array, start: int, stop: int) -> None: ...
     def fill(
-        self, indptr: _Array, indices: _Array, data_array: _Array, start: int, stop: int
+        self, indptr: _Array, indices: _Array, data: _Array, start: int, stop: int
     ) -> None: ...
 
-class Rows:
-    def __init__(self, terms: Terms, low: int) -> None: ...
+class Sheets:
+    def __init__(self, terms: Terms, window: int) -> None: ...
     def multiply(
         self,
         x_array: _Array,

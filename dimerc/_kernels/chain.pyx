@@ -1,11 +1,10 @@
-# distutils: sources = csrc/chain_pattern.c csrc/chain_csr.c csrc/chain_baseline.c csrc/chain_avx2.c
+# distutils: sources = csrc/chain_pattern.c csrc/chain_couplings.c csrc/chain_baseline.c csrc/chain_avx2.c
 """A chain of spins on a plain sector: its product and its CSR rows; see csrc/chain.h."""
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free, malloc
 
-from .bits cimport init_binomials, next_state, unrank
 from .buffers cimport doubles
 from .cpu cimport simd_path
 from .fused cimport dc_fusion
@@ -13,7 +12,7 @@ from .fused cimport dc_fusion
 
 cdef extern from "chain.h" nogil:
     enum:
-        DC_MAX_BONDS
+        DC_CHAIN_MAX_SHEET
 
     ctypedef struct dc_chain:
         pass
@@ -21,17 +20,18 @@ cdef extern from "chain.h" nogil:
     ctypedef struct dc_couplings:
         int sites
 
-    ctypedef struct dc_entry:
-        int64_t column
-        double value[2]
+    ctypedef struct dc_csr:
+        void *indptr
+        void *indices
+        double *data
+        int index_bytes
+        int width
 
     void dc_chain_init()
     void dc_add_field(dc_couplings *couplings, int site, const double *field)
     void dc_add_bond(dc_couplings *couplings, int lower, int upper, const double *hop_up,
                      const double *delta)
-    int dc_chain_entries(const dc_couplings *couplings, uint64_t state, int64_t line,
-                         dc_entry *entries)
-    dc_chain *dc_chain_new(const dc_couplings *couplings, int particles, int low)
+    dc_chain *dc_chain_new(const dc_couplings *couplings, int particles, int window)
     void dc_chain_free(dc_chain *chain)
     size_t dc_chain_scratch_bytes(const dc_chain *chain)
 
@@ -39,6 +39,8 @@ cdef extern from "chain.h" nogil:
         void (*multiply)(const dc_chain *chain, const dc_fusion *fusion, const double *x,
                          double *out, int width, int64_t start, int64_t stop,
                          void *scratch) noexcept nogil
+        void (*assemble)(const dc_couplings *couplings, int particles, const dc_csr *csr,
+                         int64_t start, int64_t stop) noexcept nogil
 
     const dc_chain_product_kernels *dc_chain_product(int path)
 
@@ -47,8 +49,9 @@ ctypedef fused index:
     int32_t
     int64_t
 
-init_binomials()
 dc_chain_init()
+
+MAX_SHEET = DC_CHAIN_MAX_SHEET
 
 
 @cython.final
@@ -71,40 +74,29 @@ cdef class Terms:
 
     def count(self, index[::1] indptr, int64_t start, int64_t stop):
         """Put the number of entries that are not 0 in row i into indptr[i + 1]."""
-        cdef uint64_t state = unrank(start, self.couplings.sites, self.particles)
-        cdef int64_t row
-        with nogil:
-            for row in range(start, stop):
-                indptr[row + 1] = dc_chain_entries(&self.couplings, state, row, NULL)
-                state = next_state(state)
+        self.assemble(dc_csr(&indptr[0], NULL, NULL, sizeof(index), 0), start, stop)
 
-    def fill(self, const index[::1] indptr, index[::1] indices, data_array, int64_t start,
-             int64_t stop):
+    def fill(self, index[::1] indptr, index[::1] indices, data, int64_t start, int64_t stop):
         """Write those entries, in order."""
-        cdef uint64_t state = unrank(start, self.couplings.sites, self.particles)
-        cdef double *data = doubles(data_array, True)
-        cdef int width = data_array.itemsize // 8, i
-        cdef dc_entry entries[DC_MAX_BONDS + 1]
-        cdef int64_t row, at
+        self.assemble(
+            dc_csr(&indptr[0], &indices[0], doubles(data, True), sizeof(index), data.itemsize // 8),
+            start, stop)
+
+    cdef void assemble(self, dc_csr csr, int64_t start, int64_t stop) noexcept:
         with nogil:
-            for row in range(start, stop):
-                for i in range(dc_chain_entries(&self.couplings, state, row, entries)):
-                    at = indptr[row] + i
-                    indices[at], data[width * at] = entries[i].column, entries[i].value[0]
-                    if width == 2:
-                        data[2 * at + 1] = entries[i].value[1]
-                state = next_state(state)
+            dc_chain_product(simd_path()).assemble(
+                &self.couplings, self.particles, &csr, start, stop)
 
 
 @cython.final
 @cython.auto_pickle(False)
-cdef class Rows:
-    """Those terms on their sector, cut into rows of `low` bits."""
+cdef class Sheets:
+    """Those terms on their sector, cut into sheets by a window of so many bits."""
 
     cdef dc_chain *chain
 
-    def __cinit__(self, Terms terms not None, int low):
-        self.chain = dc_chain_new(&terms.couplings, terms.particles, low)
+    def __cinit__(self, Terms terms not None, int window):
+        self.chain = dc_chain_new(&terms.couplings, terms.particles, window)
         if not self.chain:
             raise MemoryError("no memory for the tables of a Hamiltonian")
 
@@ -113,7 +105,7 @@ cdef class Rows:
 
     def multiply(self, x_array, out_array, int width, double scale, double shift, double beta,
                  bint overlap, int64_t start, int64_t stop):
-        """The product of csrc/fused.h; it returns these rows' part of the overlap, if asked."""
+        """The product of csrc/fused.h; it returns these sheets' part of the overlap, if asked."""
         cdef double[2] sums = [0, 0]
         cdef dc_fusion fusion
         fusion.scale, fusion.shift, fusion.beta = scale, shift, beta

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.chain import Rows, Terms
+from .._kernels.chain import MAX_SHEET, Sheets, Terms
 from .._krylov.vectors import sum_chunks
 from .._model.couplings import Bond
 from .._runtime.validate import Array
@@ -15,24 +15,23 @@ from .contract import Csr, Engine, Fusion
 from .csr import assemble
 from .sweep import states
 
-# States in the row of a typical state. Long rows stream well and cost little to set up, but they
-# must stay in the second cache, and be many enough to fill the lanes of a tile.
-_TYPICAL_ROW = 1500
-_LONGEST_ROW = 8192
-_FEWEST_ROWS = 40
+# States in the sheet of a typical state. Long rows stream well and cost little to set up, but a tile
+# must stay in the second cache, and the sheets be many enough to fill its lanes.
+_TYPICAL_SHEET = 3000
+_FEWEST_SHEETS = 40
 # Doubles in a chunk: a large one leaves fewer tiles half empty.
-_CHUNKS = (2**16, 2**19)
+_CHUNKS = (2**16, 2**20)
 
 
 @lru_cache(maxsize=256)
-def _low_bits(sites: int, particles: int) -> int:
+def _window_bits(sites: int, particles: int) -> int:
     dim = math.comb(sites, particles)
-    typical = max(64, min(_TYPICAL_ROW, dim // _FEWEST_ROWS))
+    typical = max(64, min(_TYPICAL_SHEET, dim // _FEWEST_SHEETS))
 
-    def fits(low: int) -> bool:
-        lengths = [states(low, particles - high) for high in range(sites - low + 1)]
-        squares = sum(math.comb(sites - low, high) * n * n for high, n in enumerate(lengths))
-        return max(lengths) <= _LONGEST_ROW and squares <= typical * dim
+    def fits(window: int) -> bool:
+        lengths = [states(window, particles - rest) for rest in range(sites - window + 1)]
+        squares = sum(math.comb(sites - window, rest) * n * n for rest, n in enumerate(lengths))
+        return max(lengths) <= MAX_SHEET and squares <= typical * dim
 
     return max(filter(fits, range(1, sites)))
 
@@ -47,14 +46,14 @@ class Chain(Engine):
         self._sites, self._dtype = len(fields), dtype
         self.dim = math.comb(self._sites, particles)
         self.cost = 3 + len(bonds) / 3
-        self._rows: Rows | None = None
+        self._sheets: Sheets | None = None
 
-    def prepare(self) -> Rows | None:
+    def prepare(self) -> Sheets | None:
         """Build the tables, unless they exist; one site needs none."""
-        if self._rows is None and self._sites > 1:
+        if self._sheets is None and self._sites > 1:
             terms = Terms(self._fields, self._bonds, self._particles)
-            self._rows = Rows(terms, _low_bits(self._sites, self._particles))
-        return self._rows
+            self._sheets = Sheets(terms, _window_bits(self._sites, self._particles))
+        return self._sheets
 
     def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
         self.fused(x, out, Fusion(1.0, 0.0, beta), workers)
@@ -63,12 +62,12 @@ class Chain(Engine):
         is_too_narrow = x.itemsize < self._dtype.itemsize
         if is_too_narrow or (len(x), len(out), x.dtype) != (self.dim, self.dim, out.dtype):
             raise AssertionError(f"a chain of {self.dim} states cannot take {x.shape, out.shape}")
-        if (rows := self.prepare()) is None:
+        if (sheets := self.prepare()) is None:
             entry = fusion.scale * (self._particles * self._fields[0] - fusion.shift)
             out[...] = entry * x + (fusion.beta * out if fusion.beta else 0)
             return complex(np.vdot(x, out))
         width = x.itemsize // 8
-        kernel = partial(rows.multiply, x, out, width, *fusion)
+        kernel = partial(sheets.multiply, x, out, width, *fusion)
         chunk = min(max(self.dim // 8, _CHUNKS[0] // width), _CHUNKS[1] // width)
         return sum_chunks(kernel, self.dim, chunk, workers)
 
