@@ -144,11 +144,6 @@ class Hamiltonian(Operator):
         return Couplings.chain(self.sector.sites, self.boundary == "open", given)
 
     @property
-    def _is_uniform_ring(self) -> bool:
-        """Whether `delta` is one number, and the only coupling that was set."""
-        return not (self._options or isinstance(self.delta, tuple))
-
-    @property
     def _bonds(self) -> list[Bond]:
         """The bonds of this very matrix in the plain sector, with its twist and its transposes."""
         bonds = self._couplings.bonds(self.sector._seam_phase)

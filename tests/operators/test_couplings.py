@@ -268,7 +268,6 @@ def test_two_sites_have_no_second_bond():
 def test_the_uniform_ring_names_nothing_else():
     H = dc.Hamiltonian(dc.Sector(4), [0.5] * 4, hopping=np.ones(4), field=0, boundary="periodic")
     assert repr(H) == "Hamiltonian(Sector(4, 2), delta=0.5)"
-    assert H._is_uniform_ring
     assert dc.eigensolve(H).parameters == dc.eigensolve(dc.Hamiltonian(H.sector, 0.5)).parameters
     # A pickle from before there were other couplings holds only delta.
     del vars(H)["_options"]
@@ -283,7 +282,6 @@ def test_couplings_are_kept_in_reprs_pickles_and_files():
     matrix, field[0] = H.toarray(), 9
     assert (H.delta, H.hopping, H.field) == ((0, 1, 2, 3, 4), 1j, (0, 1, 2, 3, 4, 5))
     assert (H.boundary, H.second_hopping, H.second_delta) == ("open", 0, 0)
-    assert not H._is_uniform_ring
     for other in (pickle.loads(pickle.dumps(H)), eval(repr(H), vars(dc).copy())):
         assert np.array_equal(other.toarray(), matrix)
     dc.eigensolve(H, checkpoint="run.npz").save("levels.npz")
