@@ -10,13 +10,13 @@ def occupation_moments(
     start: int,
     stop: int,
 ) -> NDArray[np.float64]: ...
-def gather_block(
+def gather_schmidt(
     sites: int,
     particles: int,
     cut: int,
     left_particles: int,
     x: NDArray[np.float64],
-    block: NDArray[np.float64],
+    matrix: NDArray[np.float64],
     start: int,
     stop: int,
 ) -> None: ...

@@ -1,4 +1,4 @@
-"""Occupation statistics and Schmidt blocks of a vector.
+"""Occupation statistics and Schmidt matrices of a vector.
 
 Vectors are arrays of shape (dim, width): width 1 is real and width 2 complex.
 """
@@ -75,11 +75,11 @@ def occupation_moments(
     return np.tril(result[:sites, :sites])
 
 
-def gather_block(
+def gather_schmidt(
     int sites, int particles, int cut, int left_particles, const double[:, ::1] x,
-    double[:, ::1] block, int64_t start, int64_t stop,
+    double[:, ::1] matrix, int64_t start, int64_t stop,
 ):
-    """Copy the amplitudes with `left_particles` below `cut` into lines of `block`.
+    """Copy the amplitudes with `left_particles` below `cut` into lines of `matrix`.
 
     A line is one state of the sites from `cut` on, and lies in `x` as one run.
     """
@@ -88,8 +88,8 @@ def gather_block(
     with nogil:
         for line in range(start, stop):
             memcpy(
-                &block[line, 0],
+                &matrix[line, 0],
                 &x[rank(right << cut | low_mask(left_particles)), 0],
-                block.shape[1] * sizeof(double),
+                matrix.shape[1] * sizeof(double),
             )
             right = next_state(right)

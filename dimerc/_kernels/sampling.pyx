@@ -67,7 +67,7 @@ def draw_cuts(
     double[::1] chances,
     const int64_t[::1] origins,
 ):
-    """Draw a `Cut` of configurations/_cuts.py in the block at each origin.
+    """Draw a `Cut` of configurations/_cuts.py in the rectangle at each origin.
 
     An edge's uniform number in `chances` is replaced by the probability of what was drawn. A
     boundary that nothing can fill leaves a 0 or a NaN there.
@@ -76,11 +76,11 @@ def draw_cuts(
     cdef int64_t[::1] kept_rows = np.empty(table.shape[0], np.int64)
     cdef int64_t[::1] kept_columns = np.empty(table.shape[1], np.int64)
     cdef double *matrix = &scratch[0]
-    cdef Py_ssize_t block, origin, known, size, i, j, edge, length = cut.shape[0]
+    cdef Py_ssize_t rectangle, origin, known, size, i, j, edge, length = cut.shape[0]
     cdef bint empty
     with nogil:
-        for block in range(origins.shape[0]):
-            origin = origins[block]
+        for rectangle in range(origins.shape[0]):
+            origin = origins[rectangle]
             known = choose(rows, length, &edges[origin], &kept_rows[0])
             if known != choose(columns, length, &edges[origin], &kept_columns[0]):
                 chances[origin + cut[0]] = 0

@@ -42,7 +42,7 @@ class VectorSpace:
         """Refuse, on every process, settings that are not the same on all."""
 
     def together(self) -> AbstractContextManager[None]:
-        """A block whose failure on one process is raised on all."""
+        """A context whose failure on one process is raised on all."""
         return nullcontext()
 
     def sum(self, values: Array) -> Array:

@@ -125,7 +125,7 @@ class Operator(_LinearOperator, Solvable):
         Parameters
         ----------
         x
-            A vector, or a block of column vectors, of any numeric type and layout.
+            A vector, or a matrix of column vectors, of any numeric type and layout.
         out
             Where to put the result; it is overwritten, and must not overlap `x`. It is float64 or
             complex128, and complex if the operator, `x` or `beta` is. By default a new array.

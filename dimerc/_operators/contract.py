@@ -207,7 +207,7 @@ class Solvable:
         return out
 
     def _space_agrees(self, columns: int) -> None:
-        """Refuse a block of vectors that is not as wide on every process."""
+        """Refuse a matrix of vectors that is not as wide on every process."""
 
 
 def _check_out(out: Any, x: Array, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:

@@ -13,7 +13,7 @@ class Share(NamedTuple):
 
     @contextmanager
     def applied(self) -> Iterator[None]:
-        """Within the block, the default number of threads and the free memory are this share."""
+        """In this context, the default number of threads and the free memory are this share."""
         token = current_share.set(self)
         try:
             yield

@@ -129,7 +129,7 @@ def instance(name: str, value: Any, kind: type[_T]) -> _T:
 
 
 def vectors(name: str, value: Any, length: int) -> Array:
-    """A numeric vector, or block of column vectors, in whatever layout it came."""
+    """A numeric vector, or matrix of column vectors, in whatever layout it came."""
     if hasattr(value, "mask") and np.ma.is_masked(value):
         raise InvalidValueError(f"{name} has masked entries; give them a value with .filled()")
     try:

@@ -98,7 +98,7 @@ class Draft:
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[BinaryIO]:
-        """The empty draft, which is on disk once the block ends."""
+        """The empty draft, which is on disk once the context ends."""
         with self._discarding_on_error():
             self.discard()
             with open(self.path, "xb") as file:
@@ -199,7 +199,7 @@ class Archive:
 
 @contextlib.contextmanager
 def read_archive(path: Path, kind: str) -> Iterator[Archive]:
-    """Open a file. Anything missing or malformed, met inside the block too, counts as damage."""
+    """Open a file. Anything missing or malformed, met in the context too, counts as damage."""
     try:
         if os.path.exists(path) and not path.is_file():
             raise StorageError(f"{path} is not a regular file")

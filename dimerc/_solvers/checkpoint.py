@@ -199,7 +199,7 @@ class Checkpoint:
 
     @contextmanager
     def _failing_together(self) -> Iterator[None]:
-        """Raise on every process if the block does on any, so that none is left waiting."""
+        """Raise on every process if the body does on any, so that none is left waiting."""
         try:
             yield
         except DimercError:

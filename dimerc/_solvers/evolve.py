@@ -71,7 +71,7 @@ def evolve(
     operator
         A dimerc operator, in any block or distributed; or a square SciPy operator or matrix.
     vector
-        A vector, or a block of columns; for a distributed operator, this rank's piece.
+        A vector, or a matrix of column vectors; for a distributed operator, this rank's piece.
     time
         Real or complex. ``-1j * tau`` gives exp(-tau A).
     tol
@@ -106,23 +106,23 @@ def evolve(
     space = operator._space
     with space.together():
         require_blas()
-        block = validate.vectors("vector", vector, space.local_size)
+        given = validate.vectors("vector", vector, space.local_size)
         time, tol = validate.inexact("time", time), validate.real("tol", tol)
         if not 0 < tol < 1:
             raise InvalidValueError(f"tol must be between 0 and 1, not {tol}; the default is 1e-10")
         shown = progress if space.rank == 0 or progress not in (None, True) else False
         bar = Progress(shown, "evolve", 100, "%")
     with bar:
-        space.agree({"time": time, "tol": tol, "the columns of vector": block.shape[1:]})
-        is_complex = space.anywhere(block.dtype.kind == "c") or time.real or not time.imag
+        space.agree({"time": time, "tol": tol, "the columns of vector": given.shape[1:]})
+        is_complex = space.anywhere(given.dtype.kind == "c") or time.real or not time.imag
         dtype = COMPLEX if is_complex else validate.working_dtype(operator.dtype)
-        if not (space.size and math.prod(block.shape[1:])):
-            return np.empty(block.shape, dtype)
-        evolution = _Evolution(operator, dtype, block.shape[1:], bar)
-        if block.ndim == 1:
-            return evolution.evolved(block, time, tol)
-        result = np.empty(block.shape, dtype, order="F")
-        for source, target in zip(block.T, result.T, strict=True):
+        if not (space.size and math.prod(given.shape[1:])):
+            return np.empty(given.shape, dtype)
+        evolution = _Evolution(operator, dtype, given.shape[1:], bar)
+        if given.ndim == 1:
+            return evolution.evolved(given, time, tol)
+        result = np.empty(given.shape, dtype, order="F")
+        for source, target in zip(given.T, result.T, strict=True):
             target[:] = evolution.evolved(source, time, tol)
         return result
 

@@ -229,9 +229,9 @@ class KrylovSchur:
                 )
 
     def _active_form(self) -> tuple[SchurForm, Array]:
-        """Return the sorted Schur form of the active block, and its vectors' residuals."""
+        """Return the sorted Schur form of the active submatrix, and its vectors' residuals."""
         matrix, locked = self.basis.matrix, self.basis.locked
-        # Drift leaves even a Hermitian operator's block a little asymmetric. Dropping that part
+        # Drift leaves even a Hermitian operator's matrix a little asymmetric. Dropping that part
         # would break the relation between V and H, by more at every restart.
         form = SchurForm.of(matrix[locked:-1, locked:])
         if not self.filter.work:

@@ -1,7 +1,7 @@
 """A complex normal matrix by way of a Hermitian one, several times quicker than a Schur form.
 
 A commutes with the Hermitian part of any multiple of itself, so the eigenvectors of that part leave
-A diagonal but for blocks where its levels coincide.
+A diagonal but for submatrices where its levels coincide.
 """
 
 import numpy as np

@@ -18,7 +18,7 @@ from .ordering import Order
 class SchurForm:
     """A matrix as ``basis @ triangle @ basis^H``.
 
-    A real matrix keeps real factors, with a 2 x 2 block for each conjugate pair.
+    A real matrix keeps real factors, with a 2 x 2 submatrix for each conjugate pair.
     """
 
     triangle: Array
@@ -50,7 +50,7 @@ class SchurForm:
         while position < len(keys):
             best = position + int(np.argmin(keys[position:]))
             if best != position:
-                # LAPACK declines to swap blocks that are all but equal; either order will do.
+                # LAPACK declines to swap submatrices that are all but equal; either order will do.
                 self.triangle, self.basis, _ = move(
                     self.triangle, self.basis, best + 1, position + 1, overwrite_a=1, overwrite_q=1
                 )
@@ -77,7 +77,7 @@ class SchurForm:
         return int(count), 1 / max(float(reciprocal), 1e-16)
 
     def to_complex(self) -> SchurForm:
-        """Return the form with every 2 x 2 block made triangular."""
+        """Return the form with every 2 x 2 submatrix made triangular."""
         if not self.triangle.diagonal(-1).any():
             return self
         triangle, basis = scipy.linalg.rsf2csf(self.triangle, self.basis, check_finite=False)

@@ -51,7 +51,7 @@ def eigensolve(
     left
         Whether to return left eigenvectors too.
     start
-        A guess at the eigenvectors: a vector, a block of columns or an `Eigenpairs`. It changes
+        A guess at the eigenvectors: a vector, a matrix of columns or an `Eigenpairs`. It changes
         the time, and never the levels.
     tol
         The bound on ``|A v - λ v| / |A|`` for unit v. Rounding sets a floor near 1e-14.

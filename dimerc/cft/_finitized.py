@@ -13,7 +13,7 @@ from .._runtime.guards import require_flint, require_integers
 from .._runtime.memory import require_memory
 from ..errors import InvalidValueError
 from ._evaluate import checked_tau, evaluate
-from ._forms import Block, Chiral, product_form, spectrum_form, sum_form
+from ._forms import Chiral, Summand, product_form, spectrum_form, sum_form
 
 Form = Literal["sum", "product", "spectrum"]
 
@@ -44,7 +44,7 @@ class FinitizedPartition:
             form = "product" if defects is None else "sum"
         validate.choice("form", form, ("sum", "product", "spectrum"))
         self._arguments = sites, defects, form
-        self._blocks = _build(sites, defects, form)
+        self._summands = _build(sites, defects, form)
 
     @property
     def sites(self) -> int:
@@ -60,7 +60,7 @@ class FinitizedPartition:
     def states(self) -> int:
         """The number of states, which is the exact value at q = qbar = 1."""
         require_integers(self.sites, "the number of states")
-        return int(sum(factor * a.at_one * b.at_one for factor, a, b in self._blocks))
+        return int(sum(factor * a.at_one * b.at_one for factor, a, b in self._summands))
 
     def terms(self) -> dict[tuple[Fraction, Fraction], int]:
         """The coefficient of each (power of q, power of qbar), with the -c/24 included."""
@@ -120,14 +120,14 @@ class FinitizedPartition:
         upper_at = cache(lambda chiral: chiral.value(log_q))
         lower_at = cache(lambda chiral: chiral.value(log_qbar))
         total = flint.acb(0)
-        for factor, upper, lower in self._blocks:
+        for factor, upper, lower in self._summands:
             total += upper_at(upper) * lower_at(lower) * rational(factor)
         return total
 
     def _expanded(self) -> flint.fmpz_mpoly:
         """2 q qbar Z, an integer polynomial in q^(1/96) and qbar^(1/96)."""
         # The exponents fill a grid with a step of 1/4 or more, in a few cosets.
-        most = max(upper.length * lower.length for _, upper, lower in self._blocks)
+        most = max(upper.length * lower.length for _, upper, lower in self._summands)
         size = _BYTES_PER_TERM * min(self.states, 4 * most)
         require_flint(size, f"the list of terms of {self!r}", "evaluate it, or use fewer sites")
         context = flint.fmpz_mpoly_ctx.get(("x", "xbar"), "lex")
@@ -138,7 +138,7 @@ class FinitizedPartition:
             return context.from_dict({(0, i) if barred else (i, 0): count for i, count in powers})
 
         total = context.constant(0)
-        for factor, upper, lower in self._blocks:
+        for factor, upper, lower in self._summands:
             total += int(2 * factor) * lifted(upper, False) * lifted(lower, True)
         return total
 
@@ -170,7 +170,7 @@ def finitized_partition(
     return FinitizedPartition(sites, defects, form)
 
 
-def _build(sites: int, defects: int | None, form: Form) -> list[Block]:
+def _build(sites: int, defects: int | None, form: Form) -> list[Summand]:
     if form == "sum":
         remedy = "cft.modular_partition(tau, defects) is the limit of large sizes"
         limits.require_at_most("sites", sites, 2 * limits.MAX_Q_BINOMIAL - 1, remedy)

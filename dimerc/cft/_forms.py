@@ -61,7 +61,7 @@ class Chiral:
                 yield self.lowest + power * self.step, int(coefficient)
 
 
-class Block(NamedTuple):
+class Summand(NamedTuple):
     """factor × upper(q) × lower(qbar)."""
 
     factor: Fraction
@@ -86,7 +86,7 @@ def sector_multiplicities(sites: int, defects: int | None) -> dict[int, int]:
     return {ell: 2 if ell else 1 for ell in range(sites % 2, sites + 1, 2)}
 
 
-def sum_form(sites: int, defects: int | None) -> list[Block]:
+def sum_form(sites: int, defects: int | None) -> list[Summand]:
     """(q qbar)^(-c/24) Σ_k q^Δ_{2k+l/2} [n, m - k]_q qbar^Δ_{2k-l/2} [nbar, mbar + k]_qbar."""
 
     @cache
@@ -97,7 +97,7 @@ def sum_form(sites: int, defects: int | None) -> list[Block]:
     def chiral(n: int, m: int, twice_label: int) -> Chiral:
         return Chiral(_CASIMIR + conformal_weight(twice_label), Fraction(1), row(n)[min(m, n - m)])
 
-    blocks = []
+    summands = []
     for ell, multiplicity in sector_multiplicities(sites, defects).items():
         if sites % 2:
             n = (sites + 1) // 2
@@ -106,11 +106,11 @@ def sum_form(sites: int, defects: int | None) -> list[Block]:
         nbar, m, mbar = sites - n, (sites + 2 - ell) // 4, (sites - ell) // 4
         for k in range(max(m - n, -mbar), min(m, nbar - mbar) + 1):
             upper, lower = chiral(n, m - k, 4 * k + ell), chiral(nbar, mbar + k, 4 * k - ell)
-            blocks.append(Block(Fraction(multiplicity), upper, lower))
-    return blocks
+            summands.append(Summand(Fraction(multiplicity), upper, lower))
+    return summands
 
 
-def product_form(sites: int) -> list[Block]:
+def product_form(sites: int) -> list[Summand]:
     """The trace over all 2^N states, as products over the positions of 1-strings."""
     if sites % 2:
         odd = [range(1, 2 * count, 2) for count in ((sites + 1) // 2, (sites - 1) // 2)]
@@ -126,13 +126,13 @@ def product_form(sites: int) -> list[Block]:
 
 def _product(
     factor: Fraction, defects: int, step: Fraction, sign: int, *halves: Sequence[int]
-) -> Block:
+) -> Summand:
     """For each half-plane, Π (1 + sign q^(step power)) on the ground state of l = `defects`."""
     lowest, one = _CASIMIR + conformal_weight(defects), _polynomial([1])
-    return Block(factor, *(Chiral(lowest, step, one, powers, sign) for powers in halves))
+    return Summand(factor, *(Chiral(lowest, step, one, powers, sign) for powers in halves))
 
 
-def spectrum_form(sites: int, defects: int | None) -> list[Block]:
+def spectrum_form(sites: int, defects: int | None) -> list[Summand]:
     """(q qbar)^(-c/24) Σ q^Δ qbar^Δbar over the levels, with the weights of their zeros."""
     partners: defaultdict[Fraction, Counter[Fraction]] = defaultdict(Counter)
     for particles in range(sites + 1) if defects is None else [(sites - defects) // 2]:
@@ -140,7 +140,7 @@ def spectrum_form(sites: int, defects: int | None) -> list[Block]:
             pattern = zeros(level)
             partners[pattern.upper.weight][pattern.lower.weight] += 1
     return [
-        Block(Fraction(1), _tally(Counter([weight])), _tally(counts))
+        Summand(Fraction(1), _tally(Counter([weight])), _tally(counts))
         for weight, counts in partners.items()
     ]
 

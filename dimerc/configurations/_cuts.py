@@ -1,15 +1,15 @@
-"""For free fermions, the law of the edges on a cut through a block, given the block's boundary.
+"""For free fermions, the law of the edges on a cut through a rectangle, given its boundary.
 
 Put a number on each edge, and let each face with h² + v² = 1 impose
 
     bottom = v left - h right,    top = -h left - v right.
 
-Eliminating the inner edges of a block leaves half as many equations as it has outer edges. A state
-of the boundary selects the occupied edges on the left and the bottom, and the empty ones on the
-right and the top; its weight is the minor of the equations in those columns. So the states of a cut
-are drawn from a kernel, as a determinantal process.
+Eliminating the inner edges of a rectangle leaves half as many equations as it has outer edges. A
+state of the boundary selects the occupied edges on the left and the bottom, and the empty ones on
+the right and the top; its weight is the minor of the equations in those columns. So the states of a
+cut are drawn from a kernel, as a determinantal process.
 
-An edge is named by its offset from the block's origin, in an array [row, column, direction].
+An edge is named by its offset from the rectangle's origin, in an array [row, column, direction].
 """
 
 from collections.abc import Callable
@@ -49,7 +49,7 @@ class Cut(NamedTuple):
     def draw(
         self, edges: Array, chances: Array, origins: Array, advance: Callable[[int], None]
     ) -> None:
-        """Fill in the cut of the block at each origin, and leave each edge's probability."""
+        """Fill in the cut of the rectangle at each origin, and leave each edge's probability."""
         order = len(self.table)
         if order <= _SMALL:
             kernel = partial(sampling.draw_cuts, *self, edges, chances)
@@ -88,7 +88,7 @@ def _draw_in_halves(kernel: Array, cut: Array, edges: Array, chances: Array) -> 
     _draw_in_halves(_complement(kernel, k), cut[k:], edges, chances)
 
 
-class Block(NamedTuple):
+class Rectangle(NamedTuple):
     """A rectangle's equations, as outputs = matrix @ inputs.
 
     A face keeps left² + right² = bottom² + top². So if the faces of one colour on a chessboard take
@@ -102,22 +102,22 @@ class Block(NamedTuple):
     outputs: Array
 
     @classmethod
-    def face(cls, h: float, v: float, up: int, right: int) -> "Block":
+    def face(cls, h: float, v: float, up: int, right: int) -> "Rectangle":
         """`up` and `right` are the offsets of the next faces."""
         sides = [(HORIZONTAL, 1), (right + HORIZONTAL, 0)]
         ends = [(VERTICAL, 1), (up + VERTICAL, 0)]
         return cls(np.array([[v, -h], [-h, -v]]), *np.array([sides, ends], np.int64))
 
-    def moved(self, steps: int, offset: int) -> "Block":
-        """The same block so many faces further on, where it may begin with the other colour."""
+    def moved(self, steps: int, offset: int) -> "Rectangle":
+        """The same rectangle so many faces further on, where it may begin with the other colour."""
         inputs, outputs = (pairs + np.array([steps * offset, 0]) for pairs in self[1:])
         if steps % 2:
-            return Block(self.matrix.T, outputs, inputs)
-        return Block(self.matrix, inputs, outputs)
+            return Rectangle(self.matrix.T, outputs, inputs)
+        return Rectangle(self.matrix, inputs, outputs)
 
 
-def join(first: Block, second: Block) -> tuple[Block, Cut]:
-    """Two blocks as one, and the cut between them. The second is on the right or on top."""
+def join(first: Rectangle, second: Rectangle) -> tuple[Rectangle, Cut]:
+    """Two rectangles as one, and the cut between them. The second is on the right or on top."""
     inputs, outputs = np.vstack([first[1], second[1]]), np.vstack([first[2], second[2]])
     shared, entering, leaving = np.intersect1d(inputs[:, 0], outputs[:, 0], return_indices=True)
     columns, rows = (np.delete(np.arange(len(inputs)), inner) for inner in (entering, leaving))
@@ -126,7 +126,7 @@ def join(first: Block, second: Block) -> tuple[Block, Cut]:
     table = table.take(np.append(columns, entering), axis=1)
     # Sum over all the ways in which a number goes back and forth across the cut.
     echoes = np.linalg.inv(np.eye(len(shared)) - table[n:, n:])
-    # The kernel is the response, on the first block's side, to a unit drop across each edge.
+    # The kernel is the response, on the first rectangle's side, to a unit drop across each edge.
     from_first = leaving < len(first.matrix)
     table[n:, :n] = echoes @ table[n:, :n]
     table[n:, n:] = echoes * np.where(from_first, -1, 1)
@@ -136,13 +136,13 @@ def join(first: Block, second: Block) -> tuple[Block, Cut]:
     table[n + inner, n + inner] += from_first
     inputs, outputs = inputs[columns], outputs[rows]
     # A selected input is an unknown, and an output that is not selected is an equation.
-    return Block(table[:n, :n], inputs, outputs), Cut(table, outputs, _opposite(inputs), shared)
+    return Rectangle(table[:n, :n], inputs, outputs), Cut(table, outputs, _opposite(inputs), shared)
 
 
-def seam(block: Block, parity: int) -> Cut:
-    """The cut that opens a ring into this block, for particle numbers of this parity."""
-    pairs = np.vstack([block.inputs, block.outputs])
-    equations = np.hstack([block.matrix, -np.eye(len(block.matrix))])
+def seam(rectangle: Rectangle, parity: int) -> Cut:
+    """The cut that opens a ring into this rectangle, for particle numbers of this parity."""
+    pairs = np.vstack([rectangle.inputs, rectangle.outputs])
+    equations = np.hstack([rectangle.matrix, -np.eye(len(rectangle.matrix))])
     order = np.argsort(pairs[:, 0])
     sides, ends = order[pairs[order, 0] % 2 == HORIZONTAL], order[pairs[order, 0] % 2 == VERTICAL]
     left, right = equations[:, sides[0::2]], equations[:, sides[1::2]]

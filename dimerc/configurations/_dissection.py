@@ -26,10 +26,10 @@ from ..correlations._modes import Modes
 from ..errors import ConvergenceError
 from ..exact import log_partition
 from . import _cuts, _faces
-from ._cuts import HORIZONTAL, VERTICAL, Block, Cut
+from ._cuts import HORIZONTAL, VERTICAL, Cut, Rectangle
 from ._faces import KINDS, Codes
 
-# The rows and columns of a block; a ring has 0 columns.
+# The rows and columns of a rectangle; a ring has 0 columns.
 Shape: TypeAlias = tuple[int, int]
 
 # The largest relative error in the probability of a whole sample. A million faces have about 1e-10.
@@ -72,7 +72,7 @@ def sample_dimers(
 
 
 class _Torus:
-    """The cuts of one torus. Their tables depend only on a block's shape, and are made once."""
+    """The cuts of one torus. Their tables depend only on a rectangle's shape, and are made once."""
 
     @ignoring_underflow
     def __init__(self, rows: int, columns: int, h: float, v: float) -> None:
@@ -82,10 +82,10 @@ class _Torus:
         sectors = [green.weight for green in torus_greens(h, v, rows, columns)]
         self._parity_chances = np.reshape(sectors, (2, 2)).sum(axis=1)
         self._log_z = log_partition(rows, columns, Weights(h, v, 1, 1)).real
-        self._blocks = {(1, 1): Block.face(h, v, self._up, _RIGHT)}
+        self._rectangles = {(1, 1): Rectangle.face(h, v, self._up, _RIGHT)}
         self._cuts: dict[tuple[Shape, int | None], Cut] = {}
 
-        # The origins of the blocks of each shape, with every block before its parts.
+        # The origins of the rectangles of each shape, with every rectangle before its parts.
         self._origins: dict[Shape, Array] = {}
         waiting = defaultdict(list, {(rows, 0): [np.zeros(1, np.int64)]})
         while (shape := max(waiting, key=lambda s: (not s[1], s[0] + s[1]))) != (1, 1):
@@ -169,9 +169,9 @@ class _Torus:
         if (shape, parity) in self._cuts:
             return self._cuts[shape, parity]
         work = self._cost(shape) * 30
-        parts = [self._block(s).moved(*place) for s, *place in self._parts(shape) if s[1]]
+        parts = [self._rectangle(s).moved(*place) for s, *place in self._parts(shape) if s[1]]
         if parity is None:
-            self._blocks[shape], cut = detached(partial(_cuts.join, *parts), work)
+            self._rectangles[shape], cut = detached(partial(_cuts.join, *parts), work)
         elif parts:
             cut = detached(partial(_cuts.seam, parts[0], parity), work)
         else:
@@ -180,10 +180,10 @@ class _Torus:
         self._cuts[shape, parity] = cut
         return cut
 
-    def _block(self, shape: Shape) -> Block:
-        if shape not in self._blocks:
+    def _rectangle(self, shape: Shape) -> Rectangle:
+        if shape not in self._rectangles:
             self._cut(shape, None)
-        return self._blocks[shape]
+        return self._rectangles[shape]
 
 
 def _failure(error: float) -> ConvergenceError:
@@ -193,8 +193,8 @@ def _failure(error: float) -> ConvergenceError:
     )
 
 
-def _report(advance: Callable[[int], None], cost: int, blocks: int) -> None:
-    advance(cost * blocks)
+def _report(advance: Callable[[int], None], cost: int, rectangles: int) -> None:
+    advance(cost * rectangles)
 
 
 def _draw_row(choices: Array, signs: Array, logs: Array, chances: Array) -> Array:

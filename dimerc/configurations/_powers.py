@@ -127,19 +127,19 @@ class Powers:
         linear, possible = _exp(upper), None
         exact = not (_drops(lower) or _drops(upper))
         for part in chunks(len(lower), max(32, _BLAS_CHUNK // upper.size)):
-            block = result[part] = _log(self._linear_product(_exp(lower[part]), linear))
+            logs = result[part] = _log(self._linear_product(_exp(lower[part]), linear))
             if not exact:
                 # With extreme weights a small entry may be all that closes the torus.
                 if possible is None:
                     possible = np.isfinite(upper).astype(np.float32)
                 paths = self._linear_product(np.isfinite(lower[part]).astype(np.float32), possible)
-                doubtful = (block < _TRUSTED) & (paths > 0)
+                doubtful = (logs < _TRUSTED) & (paths > 0)
                 for end in np.flatnonzero(doubtful.any(axis=0)):
                     orbits = part.start + np.flatnonzero(doubtful[:, end])
                     terms = lower[orbits]
                     terms += upper[self._orbit, self._moved[self._shift, end]]
                     result[orbits, end] = _log_sum(terms)
-            advance(len(block) * self.dim**2)
+            advance(len(logs) * self.dim**2)
         return result
 
     def _linear_product(self, lower: Array, upper: Array) -> Array:

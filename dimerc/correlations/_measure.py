@@ -196,9 +196,9 @@ class Measure:
                 for (i, a), (j, b) in itertools.product(enumerate(CORNERS.values()), repeat=2):
                     there = ahead[:, 1 - a.top :, 1 + b.right :][:, : len(part), : len(across)]
                     back = behind[:, 1 + b.top :, 1 - a.right :][:, : len(part), : len(across)]
-                    block = np.einsum("src,src->rc", there, back)
-                    block *= entries[i] * entries[j]
-                    np.subtract(constant[i, j], block, out=tables[i, j, start:][: len(part)])
+                    crossed = np.einsum("src,src->rc", there, back)
+                    crossed *= entries[i] * entries[j]
+                    np.subtract(constant[i, j], crossed, out=tables[i, j, start:][: len(part)])
         if len(period) < len(upward):
             for table in tables.reshape(16, *shape[2:]):
                 table[:] = np.resize(table[: len(period)], table.shape)

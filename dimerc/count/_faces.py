@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._operators.sweep import Sweep, Workspaces
 
 # One vector a column.
-Block: TypeAlias = NDArray[np.float64]
+Batch: TypeAlias = NDArray[np.float64]
 
 
 class Faces:
@@ -29,8 +29,8 @@ class Faces:
         self,
         columns: int,
         particles: int,
-        source: Block,
-        target: Block,
+        source: Batch,
+        target: Batch,
         *,
         enter: int | None = None,
         leave: int | None = None,

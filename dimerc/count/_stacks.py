@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from .._model.sector import Sector
 from .._runtime import limits
-from ._faces import Block, Faces
+from ._faces import Batch, Faces
 from ._symmetry import half_turn, orbits
 
 Indices: TypeAlias = NDArray[np.int64]
@@ -41,11 +41,11 @@ class Stack(ABC):
         """The length of x_step."""
 
     @abstractmethod
-    def start(self, which: slice) -> Block:
+    def start(self, which: slice) -> Batch:
         """Some of the starting vectors, whose entries are 0 and 1."""
 
     @abstractmethod
-    def lay(self, step: int, below: Block, faces: Faces) -> Block:
+    def lay(self, step: int, below: Batch, faces: Faces) -> Batch:
         """x_(step + 1) from x_step, which is left as it is."""
 
     @abstractmethod
@@ -57,7 +57,7 @@ class Stack(ABC):
         """How often each start is counted."""
         return [1]
 
-    def all_starts(self) -> Block:
+    def all_starts(self) -> Batch:
         """The sum of the starting vectors."""
         return self.start(slice(None))
 
@@ -101,16 +101,16 @@ class _Trace(Stack):
     def register(self) -> int:
         return math.comb(self.columns + 1, self._sector.particles + 1)
 
-    def start(self, which: slice) -> Block:
+    def start(self, which: slice) -> Batch:
         indices = self._orbits[0][which]
-        block = np.zeros((self._sector.dim, len(indices)))
-        block[indices, np.arange(len(indices))] = 1
-        return block
+        batch = np.zeros((self._sector.dim, len(indices)))
+        batch[indices, np.arange(len(indices))] = 1
+        return batch
 
-    def all_starts(self) -> Block:
-        block = np.zeros((self._sector.dim, 1))
-        block[self._orbits[0]] = 1
-        return block
+    def all_starts(self) -> Batch:
+        batch = np.zeros((self._sector.dim, 1))
+        batch[self._orbits[0]] = 1
+        return batch
 
     def partners(self, workers: int | None) -> Indices:
         return np.arange(self._sector.dim, dtype=np.int64)
@@ -125,7 +125,7 @@ class Torus(_Trace):
         super().__init__(sector, rows, copies, symmetric)
         self.faces_a_step = sector.sites
 
-    def lay(self, step: int, below: Block, faces: Faces) -> Block:
+    def lay(self, step: int, below: Batch, faces: Faces) -> Batch:
         above = np.empty_like(below)
         for seam in (0, 1):
             held = self._sector.particles + seam
@@ -145,7 +145,7 @@ class Strip(_Trace):
         super().__init__(sector, double_rows, copies, symmetric=False)
         self.faces_a_step = 2 * sector.sites
 
-    def lay(self, step: int, below: Block, faces: Faces) -> Block:
+    def lay(self, step: int, below: Batch, faces: Faces) -> Batch:
         above = np.empty_like(below)
         for end in (0, 1):
             held = self._sector.particles + end
@@ -166,10 +166,10 @@ class DomainWall(Stack):
     def height(self, step: int) -> int:
         return math.comb(self.columns, step)
 
-    def start(self, which: slice) -> Block:
+    def start(self, which: slice) -> Batch:
         return np.ones((1, 1))
 
-    def lay(self, step: int, below: Block, faces: Faces) -> Block:
+    def lay(self, step: int, below: Batch, faces: Faces) -> Batch:
         above = np.empty((self.height(step + 1), below.shape[1]))
         faces.sweep(self.columns, step + 1, below, above, enter=1, leave=0)
         return above
@@ -197,10 +197,10 @@ class Free(Stack):
     def height(self, step: int) -> int:
         return self._offsets[-1]
 
-    def start(self, which: slice) -> Block:
+    def start(self, which: slice) -> Batch:
         return np.ones((self.height(0), 1))
 
-    def lay(self, step: int, below: Block, faces: Faces) -> Block:
+    def lay(self, step: int, below: Batch, faces: Faces) -> Batch:
         # With c1 = c2 the flip, which reverses x, is a symmetry and gives the upper sectors.
         flips = faces.weights[2] == faces.weights[3]
         last = self.columns // 2 if flips else self.columns
@@ -230,8 +230,8 @@ class Free(Stack):
             partners[start:stop] = turned + self._offsets[self.columns - particles]
         return partners
 
-    def _sector(self, block: Block, particles: int) -> Block:
-        return block[self._offsets[particles] : self._offsets[particles + 1]]
+    def _sector(self, batch: Batch, particles: int) -> Batch:
+        return batch[self._offsets[particles] : self._offsets[particles + 1]]
 
 
 def sector_copies(columns: int, particles: int | None) -> dict[int, int]:

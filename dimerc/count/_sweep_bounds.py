@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._operators.sweep import Workspaces
-from ._faces import Block, Faces
+from ._faces import Batch, Faces
 from ._stacks import Indices, Stack
 
 # Added to every entry after a step that began with entries and weights of at most 1. It exceeds
@@ -42,7 +42,7 @@ def find_bounds(
     largest = max(*map(abs, weights), 1)
     faces = Faces(tuple(abs(weight) / largest for weight in weights), Workspaces(), workers)
 
-    def lay(step: int, below: Block) -> tuple[Block, float]:
+    def lay(step: int, below: Batch) -> tuple[Batch, float]:
         above = stack.lay(step, below, faces)
         above += _FLOOR
         peak = float(above.max())
@@ -54,14 +54,14 @@ def find_bounds(
     growth = max(*row_sums, math.log2(largest)) + _ROUNDING_BITS
 
     # All the starts together bound each of them, and their pairing has only extra terms.
-    kept = block = stack.all_starts()
+    kept = batch = stack.all_starts()
     gains = []
     for step in range(stack.steps):
-        block, gain = lay(step, block)
+        batch, gain = lay(step, batch)
         gains.append(gain)
         if step + 1 == stack.kept:
-            kept = block
+            kept = batch
     parts = (slice(at, at + _CHUNK) for at in range(0, len(kept), _CHUNK))
-    pairing = math.fsum((kept[part] * block[partners[part]]).sum() for part in parts) + _FLOOR
+    pairing = math.fsum((kept[part] * batch[partners[part]]).sum() for part in parts) + _FLOOR
     scale = math.fsum(gains + gains[: stack.kept])
     return Bounds(math.log2(pairing * max(stack.multiplicities)) + scale + _ROUNDING_BITS, growth)

@@ -19,7 +19,7 @@ from .._runtime import limits
 from .._runtime.memory import require_memory
 from .._runtime.threads import run_chunks
 from ._arguments import Options
-from ._faces import Block, Faces
+from ._faces import Batch, Faces
 from ._primes import find_primes
 from ._remainders import confirm, reconstruct
 from ._stacks import Indices, Stack
@@ -29,11 +29,11 @@ _EXACT_BITS = 52
 # Primes smaller than this cost more in number than the modular mode does in speed.
 _SMALLEST_PLAIN_LIMIT = 2**18
 
-_ENTRIES_A_BLOCK = 2**20
+_ENTRIES_A_BATCH = 2**20
 _WIDEST = 256
 _ENTRIES_A_CHUNK = 2**17
-# Blocks alive at once: two exact ones, the kept one, below and above.
-_BLOCKS = 5
+# Batches alive at once: two exact ones, the kept one, below and above.
+_BATCHES = 5
 # A step costs at least as much as this many updates, in the interpreter.
 _UPDATES_A_CALL = 10**5
 
@@ -69,7 +69,7 @@ def _refuse_too_large(stacks: Sequence[Stack], weights: tuple[int, ...]) -> None
         updates += math.ceil(bits / 52) * (one_pass + stack.steps * _UPDATES_A_CALL)
     limits.require_at_most("face updates", updates, limits.MAX_COUNT_UPDATES, remedy)
     largest = max(
-        _width(stack) * (_BLOCKS * stack.height(stack.steps) + 2 * stack.register())
+        _width(stack) * (_BATCHES * stack.height(stack.steps) + 2 * stack.register())
         for stack in stacks
     )
     size = 8 * (largest + sum(stack.height(stack.kept) for stack in stacks))
@@ -77,8 +77,8 @@ def _refuse_too_large(stacks: Sequence[Stack], weights: tuple[int, ...]) -> None
 
 
 def _width(stack: Stack) -> int:
-    """The columns of a block."""
-    return min(max(_ENTRIES_A_BLOCK // stack.register(), 1), _WIDEST)
+    """The columns of a batch."""
+    return min(max(_ENTRIES_A_BATCH // stack.register(), 1), _WIDEST)
 
 
 class _PerMille:
@@ -141,16 +141,16 @@ class _Sum:
             which = slice(first, first + self._width)
             multiplicities = self._multiplicities[which]
             step, kept = 0, stack.start(which)
-            block = kept
-            while step < stack.steps and safe and max(block.max(), -block.min()) <= safe:
-                block = stack.lay(step, block, self._exact_faces)
+            batch = kept
+            while step < stack.steps and safe and max(batch.max(), -batch.min()) <= safe:
+                batch = stack.lay(step, batch, self._exact_faces)
                 step += 1
-                kept = block if step <= stack.kept else kept
-                advance(block.size * len(primes))
+                kept = batch if step <= stack.kept else kept
+                advance(batch.size * len(primes))
 
             together = self._width // len(multiplicities) if self._plain else 1
             for at in range(0, len(primes), together):
-                pairings = self._finish(step, kept, block, primes[at : at + together], advance)
+                pairings = self._finish(step, kept, batch, primes[at : at + together], advance)
                 for i, row in enumerate(pairings, at):
                     totals[i] += sum(map(int.__mul__, row, multiplicities))
         return totals
@@ -158,36 +158,36 @@ class _Sum:
     def _finish(
         self,
         first_step: int,
-        kept: Block,
-        block: Block,
+        kept: Batch,
+        batch: Batch,
         primes: list[int],
         advance: Callable[[int], object],
     ) -> list[list[int]]:
         """Lay the remaining rows on exact vectors; return their pairings by prime, then start."""
-        moduli = np.repeat(np.array(primes, np.float64), block.shape[1])
-        block = np.tile(block, len(primes))
-        kept = np.tile(kept, len(primes)) if first_step >= self._stack.kept else block
+        moduli = np.repeat(np.array(primes, np.float64), batch.shape[1])
+        batch = np.tile(batch, len(primes))
+        kept = np.tile(kept, len(primes)) if first_step >= self._stack.kept else batch
         faces = self._exact_faces if self._plain else self._faces(primes[0])
         for step in range(first_step, self._stack.steps):
-            self._reduce(block, moduli)
-            block = self._stack.lay(step, block, faces)
-            kept = block if step < self._stack.kept else kept
-            advance(block.size)
-        pairings, starts = self._pair(kept, block, moduli), len(moduli) // len(primes)
+            self._reduce(batch, moduli)
+            batch = self._stack.lay(step, batch, faces)
+            kept = batch if step < self._stack.kept else kept
+            advance(batch.size)
+        pairings, starts = self._pair(kept, batch, moduli), len(moduli) // len(primes)
         return [pairings[at : at + starts] for at in range(0, len(moduli), starts)]
 
-    def _reduce(self, block: Block, moduli: Block) -> None:
+    def _reduce(self, batch: Batch, moduli: Batch) -> None:
         def reduce(start: int, stop: int) -> None:
-            modular.reduce_columns(block[start:stop], moduli, np.empty_like(moduli))
+            modular.reduce_columns(batch[start:stop], moduli, np.empty_like(moduli))
 
-        run_chunks(reduce, len(block), _ENTRIES_A_CHUNK // len(moduli), self._workers)
+        run_chunks(reduce, len(batch), _ENTRIES_A_CHUNK // len(moduli), self._workers)
 
-    def _pair(self, kept: Block, block: Block, moduli: Block) -> list[int]:
+    def _pair(self, kept: Batch, batch: Batch, moduli: Batch) -> list[int]:
         parts: list[list[int]] = []
 
         def pair(start: int, stop: int) -> None:
             part = np.empty(len(moduli), np.uint64)
-            modular.paired_sums(kept[start:stop], block, self._partners[start:stop], moduli, part)
+            modular.paired_sums(kept[start:stop], batch, self._partners[start:stop], moduli, part)
             parts.append(part.tolist())
 
         run_chunks(pair, len(kept), _ENTRIES_A_CHUNK // len(moduli), self._workers)

@@ -129,14 +129,14 @@ class DistributedOperator(Solvable):
         with self._team.reporting_errors():
             pieces = [self._piece(name, piece) for name, piece in (("x", x), ("y", y))]
             if any(piece.ndim != 1 for piece in pieces):
-                raise InvalidValueError("vdot takes two vectors; pass one column of a block")
+                raise InvalidValueError("vdot takes two vectors; pass one column of a matrix")
             dtype = validate.working_dtype(*(piece.dtype for piece in pieces))
             mine = np.vdot(*(np.asarray(piece, dtype) for piece in pieces))
             total: float | complex = self._space.sum(np.array([mine])).item()
         return total
 
     def scatter(self, vector: ArrayLike | None, root: int = 0) -> Array:
-        """Give each rank its piece of a vector, or block of columns, that `root` holds whole.
+        """Give each rank its piece of a vector, or matrix of columns, that `root` holds whole.
 
         The other ranks may pass None.
         """
@@ -144,7 +144,7 @@ class DistributedOperator(Solvable):
             return scatter(self._team, self._layout, vector, root)
 
     def gather(self, piece: ArrayLike, root: int | None = 0) -> Array | None:
-        """Join the pieces of a vector, or block of columns, that is small enough for one rank.
+        """Join the pieces of a vector, or matrix of columns, that is small enough for one rank.
 
         The result goes to `root`, and the others get None; with ``root=None`` it goes to all.
         """
@@ -208,7 +208,7 @@ class DistributedOperator(Solvable):
         return len(self.indices), len(self.indices)
 
     def _space_agrees(self, columns: int) -> None:
-        self._team.agree("a product with a block", {"the number of columns": columns})
+        self._team.agree("a product with a matrix", {"the number of columns": columns})
 
     def _product(self, x: Array, out: Array, beta: complex) -> None:
         if beta.imag:

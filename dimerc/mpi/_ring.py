@@ -26,7 +26,7 @@ from ._transpose import HighSweep, Matrix, Rows, Transpose
 # as the low ones make segments that are worth a call.
 _HIGH_SITES, _LOW_SITES = 8, 18
 # Shorter segments are swept side by side, as columns. Longer ones are shared among the threads.
-_SHORT_BLOCK, _LONG_BLOCK = 2**11, 2**20
+_SHORT_SEGMENT, _LONG_SEGMENT = 2**11, 2**20
 _CHUNK = 2**16
 
 
@@ -148,7 +148,7 @@ class SplitRing:
                 segments[:] = 0
                 continue
             positions = self._matrices[self._classes.index(below)].vector.positions
-            within, among = (workers, 1) if sweep.size > _LONG_BLOCK else (1, workers)
+            within, among = (workers, 1) if sweep.size > _LONG_SEGMENT else (1, workers)
             rows = segments.reshape(count, sweep.size)
             kernel = partial(action, sweep, piece, positions, rows, within)
             run_chunks(kernel, count, max(1, _CHUNK // sweep.size), among)
@@ -166,7 +166,7 @@ def _enter(
 ) -> None:
     """Sweep the segments of x at some of `positions` into those of the register."""
     length = sweep.shape[1]
-    if sweep.size < _SHORT_BLOCK:
+    if sweep.size < _SHORT_SEGMENT:
         columns = np.empty((sweep.size, stop - start), x.dtype)
         sweep(x[np.add.outer(np.arange(length), positions[start:stop])], columns, workers=workers)
         segments[start:stop] = columns.T
@@ -187,7 +187,7 @@ def _leave(
 ) -> None:
     """Sweep some segments of the register, and add them to those of `out`."""
     length = sweep.shape[0]
-    if sweep.size < _SHORT_BLOCK:
+    if sweep.size < _SHORT_SEGMENT:
         columns = np.ascontiguousarray(segments[start:stop].T)
         indices = np.add.outer(np.arange(length), positions[start:stop])
         sums = out[indices]

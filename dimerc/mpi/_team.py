@@ -90,7 +90,7 @@ class Team:
 
     @contextmanager
     def reporting_errors(self) -> Iterator[None]:
-        """If this block raises, so does the next step of every other rank."""
+        """If the body raises, so does the next step of every other rank."""
         try:
             yield
         except Exception as error:

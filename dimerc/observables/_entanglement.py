@@ -1,4 +1,7 @@
-"""The entanglement of a set of sites with the rest, one particle-number block at a time."""
+"""The entanglement of a set of sites with the rest, one Schmidt matrix at a time.
+
+There is one for each number of particles on those sites.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -26,9 +29,9 @@ from ..errors import InvalidTypeError, InvalidValueError
 from ._state import State
 
 _CHUNK = 2**18
-# Schmidt vectors that one pass over a block looks for.
+# Schmidt vectors that one pass over a matrix looks for.
 _PASS_RANK = 64
-# Probability that the entropy may leave out of a block: below the rounding of the rest.
+# Probability that the entropy may leave out of a matrix: below the rounding of the rest.
 _NEGLIGIBLE = 1e-16
 
 
@@ -53,7 +56,7 @@ def entanglement_entropy(
         A number from 0 to N, for the sites 0 to ``cut - 1``; or any collection of sites. The
         entanglement is that of the spins, which for a set with gaps is not the fermions'.
     workers
-        The number of threads that gather the blocks. NumPy's BLAS, with its own, does the rest.
+        The number of threads that gather the amplitudes. NumPy's BLAS, with its own, does the rest.
     progress
         Whether to show a bar; by default only for long work on a terminal.
 
@@ -66,8 +69,8 @@ def entanglement_entropy(
     >>> round(entanglement_entropy(Sector(4, 2), singlets, [0, 2]) / math.log(2), 12)
     2.0
     """
-    blocks = _by_block(_leading_probabilities, sector, vector, cut, workers, progress)
-    probabilities = np.concatenate(list(blocks.values()))
+    by_count = _by_count(_leading_probabilities, sector, vector, cut, workers, progress)
+    probabilities = np.concatenate(list(by_count.values()))
     probabilities = probabilities[probabilities > 0]
     return max(0.0, -math.fsum(probabilities * np.log(probabilities)))
 
@@ -89,8 +92,8 @@ def entanglement_spectrum(
     Returns
     -------
     dict
-        For each possible number k of particles on those m sites, the block's
-        min(C(m, k), C(N - m, d - k)) largest eigenvalues, descending; the others vanish.
+        For each possible number k of particles on those m sites, the largest
+        min(C(m, k), C(N - m, d - k)) eigenvalues with that k, descending; the others vanish.
         Together they sum to 1.
 
     Examples
@@ -99,10 +102,10 @@ def entanglement_spectrum(
     >>> entanglement_spectrum(Sector(3, 1), [3, 0, 4], 1)
     {0: array([0.64]), 1: array([0.36])}
     """
-    return _by_block(_all_probabilities, sector, vector, cut, workers, progress)
+    return _by_count(_all_probabilities, sector, vector, cut, workers, progress)
 
 
-def _by_block(
+def _by_count(
     solve: Callable[[Array], Array],
     sector: Sector,
     vector: ArrayLike,
@@ -119,14 +122,14 @@ def _by_block(
         for k in range(max(0, particles - (sites - count)), min(count, particles) + 1)
     }
     probabilities = {}
-    with Progress(progress, "entanglement", len(shapes), "block") as bar:
+    with Progress(progress, "entanglement", len(shapes), "matrix") as bar:
         state = State(sector, vector, workers)
         if count in (0, sites):
             return {k: np.ones(1) for k in shapes}
-        # The block, and at worst a copy, a Gram matrix and LAPACK's copy of that.
+        # The matrix, and at worst a copy, a Gram matrix and LAPACK's copy of that.
         size = 4 * state.vector.itemsize * max(map(math.prod, shapes.values()))
         require_blas()
-        require_memory(size, f"the largest Schmidt block of {count} sites", "free other vectors")
+        require_memory(size, f"the largest Schmidt matrix of {count} sites", "free other vectors")
         for k, shape in shapes.items():
             if inside[-1] == count - 1:
                 probabilities[k] = solve(_gather(state, count, k, shape))
@@ -156,24 +159,24 @@ def _checked_cut(cut: Any, sites: int) -> list[int]:
 
 
 def _gather(state: State, cut: int, k: int, shape: tuple[int, int]) -> Array:
-    """One block of the normalised vector, where the sites inside are the lowest."""
-    block = np.empty(shape, state.vector.dtype)
-    lines = as_columns(block.reshape(-1)).reshape(len(block), -1)
+    """One Schmidt matrix of the normalised vector, where the sites inside are the lowest."""
+    matrix = np.empty(shape, state.vector.dtype)
+    lines = as_columns(matrix.reshape(-1)).reshape(len(matrix), -1)
     sector, scale = state.sector, state.weight**-0.5
 
     def fill(start: int, stop: int) -> None:
-        observables.gather_block(
+        observables.gather_schmidt(
             sector.sites, sector.particles, cut, k, state.columns, lines, start, stop
         )
         lines[start:stop] *= scale
 
-    run_chunks(fill, len(block), max(1, _CHUNK // shape[1]), state.workers)
-    return block
+    run_chunks(fill, len(matrix), max(1, _CHUNK // shape[1]), state.workers)
+    return matrix
 
 
 def _gather_scattered(state: State, inside: list[int], k: int, shape: tuple[int, int]) -> Array:
-    """The same for any sites. Each entry is ranked, a tile of the block at a time."""
-    block = np.empty(shape, state.vector.dtype)
+    """The same for any sites. Each entry is ranked, a tile of the matrix at a time."""
+    matrix = np.empty(shape, state.vector.dtype)
     sites, particles, scale = state.sector.sites, state.sector.particles, state.weight**-0.5
     outside = sorted(set(range(sites)) - set(inside))
     width = min(shape[1], _CHUNK)
@@ -184,12 +187,12 @@ def _gather_scattered(state: State, inside: list[int], k: int, shape: tuple[int,
         indices = np.empty(len(words), np.int64)
         ranking.rank_states(sites, particles, words, indices, 0, len(words))
         tile = state.vector[indices].reshape(stop - start, -1)
-        np.multiply(tile, scale, out=block[start:stop, first : first + width])
+        np.multiply(tile, scale, out=matrix[start:stop, first : first + width])
 
     for first in range(0, shape[1], width):
         inner = _states_on(inside, k, first, min(first + width, shape[1]))
-        run_chunks(partial(fill, first, inner), len(block), _CHUNK // width, state.workers)
-    return block
+        run_chunks(partial(fill, first, inner), len(matrix), _CHUNK // width, state.workers)
+    return matrix
 
 
 def _states_on(sites: list[int], particles: int, start: int, stop: int) -> Array:
@@ -203,40 +206,40 @@ def _states_on(sites: list[int], particles: int, start: int, stop: int) -> Array
     return words
 
 
-def _all_probabilities(block: Array) -> Array:
-    tall = block if block.shape[0] >= block.shape[1] else block.T  # LAPACK is faster on these.
+def _all_probabilities(matrix: Array) -> Array:
+    tall = matrix if matrix.shape[0] >= matrix.shape[1] else matrix.T  # LAPACK is faster on these.
     return _interruptibly(lambda matrix: np.linalg.svd(matrix, compute_uv=False), tall) ** 2
 
 
-def _leading_probabilities(block: Array) -> Array:
-    """The squared singular values, to rounding of the largest; `block` is overwritten.
+def _leading_probabilities(matrix: Array) -> Array:
+    """The squared singular values, to rounding of the largest; `matrix` is overwritten.
 
-    A low-lying state has few that matter. Each pass splits the block M into Q B + R, with Q
+    A low-lying state has few that matter. Each pass splits the matrix M into Q B + R, with Q
     orthonormal, so that M†M = B†B + R†R whatever the sketch that chose Q. Once R is negligible
     the B's stand for M. If R stops falling fast, it is kept as well.
     """
     generator = np.random.default_rng(0)
     parts: list[Array] = []
-    remaining, before = _weight(block), math.inf
+    remaining, before = _weight(matrix), math.inf
     while remaining > _NEGLIGIBLE:
-        if remaining > before / 4 or 4 * _PASS_RANK * (len(parts) + 1) > min(block.shape):
-            parts.append(block)
+        if remaining > before / 4 or 4 * _PASS_RANK * (len(parts) + 1) > min(matrix.shape):
+            parts.append(matrix)
             break
-        require_blas(4 * _PASS_RANK * sum(block.shape) * block.itemsize)
-        sketch = generator.standard_normal((block.shape[1], _PASS_RANK))
-        basis = np.linalg.qr(block @ sketch)[0]
-        parts.append(basis.conj().T @ block)
-        step = max(1, _CHUNK // block.shape[1])
-        for start in range(0, len(block), step):
-            block[start : start + step] -= basis[start : start + step] @ parts[-1]
-        remaining, before = _weight(block), remaining
+        require_blas(4 * _PASS_RANK * sum(matrix.shape) * matrix.itemsize)
+        sketch = generator.standard_normal((matrix.shape[1], _PASS_RANK))
+        basis = np.linalg.qr(matrix @ sketch)[0]
+        parts.append(basis.conj().T @ matrix)
+        step = max(1, _CHUNK // matrix.shape[1])
+        for start in range(0, len(matrix), step):
+            matrix[start : start + step] -= basis[start : start + step] @ parts[-1]
+        remaining, before = _weight(matrix), remaining
     if not parts:
         return np.empty(0)
     return _interruptibly(_gram_eigenvalues, np.vstack(parts) if len(parts) > 1 else parts[0])
 
 
-def _weight(block: Array) -> float:
-    return float(np.vdot(block, block).real)
+def _weight(matrix: Array) -> float:
+    return float(np.vdot(matrix, matrix).real)
 
 
 def _gram_eigenvalues(matrix: Array) -> Array:

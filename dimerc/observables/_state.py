@@ -51,7 +51,7 @@ class State:
             raise InvalidValueError(f"{error}{remedy * ('shape' in str(error))}") from None
         if vector.ndim == 2 and vector.shape[1] != 1:
             raise InvalidValueError(
-                f"{name} must be one vector, not a block of shape {vector.shape}; "
+                f"{name} must be one vector, not a matrix of shape {vector.shape}; "
                 "pass a column such as vectors[:, 0]"
             )
         vector = vector.reshape(-1)

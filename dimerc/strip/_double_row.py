@@ -45,7 +45,7 @@ class Face:
 
 
 class Product(Protocol):
-    """out = A x + beta out, on a vector or a C-contiguous block."""
+    """out = A x + beta out, on a vector or a C-contiguous matrix of columns."""
 
     is_real: bool
 

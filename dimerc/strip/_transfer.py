@@ -26,7 +26,7 @@ from ._double_row import Face, Multiple, Product, double_row, log_growth
 _FREE_FERMION_WINDOW = 1e-12
 _LOG_LARGEST = math.log(sys.float_info.max)
 # Assembly takes this many entries at a time, in at most this many columns.
-_BLOCK_ENTRIES, _BLOCK_COLUMNS = 2**18, 64
+_BATCH_ENTRIES, _BATCH_COLUMNS = 2**18, 64
 
 
 class TransferMatrix(Operator):
@@ -127,7 +127,7 @@ class _DoubleRow(Engine):
         self._shape, self._dtype = (sector.dim, sector.dim), REAL if rule.is_real else COMPLEX
 
     def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
-        # Assembly passes blocks of columns too.
+        # Assembly passes batches of columns too.
         rows = self._rule.rows(beta)
         if not rows:
             self._rule(x, out, None, beta, workers)
@@ -155,7 +155,7 @@ class _DoubleRow(Engine):
         index = index_dtype(self._shape, entries)
         data, indices = np.empty(entries, self._dtype), np.empty(entries, index)
         indptr = np.zeros(dim + 1, index)
-        step = min(max(_BLOCK_ENTRIES // dim, 1), _BLOCK_COLUMNS)
+        step = min(max(_BATCH_ENTRIES // dim, 1), _BATCH_COLUMNS)
         with Progress(None, "assembling", dim, "row") as bar:
             for start in range(0, dim, step):
                 stop = min(start + step, dim)

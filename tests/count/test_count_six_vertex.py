@@ -122,7 +122,7 @@ def test_long_lattices(boundary, weights):
 def test_blocks_and_chunks_of_any_size(boundary, monkeypatch):
     weights = dc.Weights(7, 7, -9, 11)
     expected = count.six_vertex(7, 7, weights, boundary)
-    monkeypatch.setattr(_sweep_sum, "_ENTRIES_A_BLOCK", 70)
+    monkeypatch.setattr(_sweep_sum, "_ENTRIES_A_BATCH", 70)
     monkeypatch.setattr(_sweep_sum, "_ENTRIES_A_CHUNK", 70)
     monkeypatch.setattr(_symmetry, "_CHUNK", 8)
     for workers in (1, 3):

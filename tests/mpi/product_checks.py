@@ -76,7 +76,7 @@ def chains_with_any_couplings(world):
 @check
 def many_rounds_on_each_path(world):
     sector, before = dc.Sector(14, 6, twist=0.3), cpu.selected()
-    paths = [{}, {"_SHORT_BLOCK": 0}, {"_SHORT_BLOCK": 0, "_LONG_BLOCK": 0}]
+    paths = [{}, {"_SHORT_SEGMENT": 0}, {"_SHORT_SEGMENT": 0, "_LONG_SEGMENT": 0}]
     with tuned(_layout, _SMALLEST_BUFFER=150):
         for turn, path in enumerate(paths * 2):
             cpu.select(cpu.supported()[turn % len(cpu.supported())])
