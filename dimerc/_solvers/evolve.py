@@ -30,6 +30,7 @@ from .._runtime.progress import Progress
 from .._runtime.validate import COMPLEX, REAL, Array
 from ..errors import ConvergenceError, FloatRangeError, InsufficientMemoryError, InvalidValueError
 from .foreign import solvable
+from .product import by_parts, in_units, unit_near
 
 # The fewest and the most vectors in Arnoldi's basis.
 _CAPACITIES = (8, 24)
@@ -189,7 +190,7 @@ class _Evolution:
         self._multiply(algebra.random(0, 1), image := algebra.new())
         require_finite(entry := algebra.largest_entry(image))
         del image
-        self._unit = math.ldexp(1.0, max(-1000, min(math.frexp(entry)[1], 1000)))
+        self._unit = unit_near(entry)
         is_hermitian = self._operator._traits.hermitian
         interval = spectral_interval(self._multiply, algebra) if is_hermitian else None
         return _scales.setdefault(self._operator, _Scale(self._unit, interval))
@@ -277,21 +278,13 @@ class _Evolution:
         overlap: bool = False,
     ) -> complex:
         """The Krylov methods' `Product`, with the operator divided by its unit."""
-        operator, algebra = self._operator, self._algebra
+        operator, fusion = self._operator, Fusion(scale, shift, beta, overlap)
         if x.dtype != operator.dtype and operator.sector is None:
             # A SciPy operator that calls itself real may drop an imaginary part.
-            for source, target in ((x.real, out.real), (x.imag, out.imag)):
-                image = algebra.scaled_copy(target) if beta else algebra.new()
-                self._multiply(algebra.scaled_copy(source), image, scale, shift, beta)
-                target[:] = image
-            return complex(algebra.of(x.dtype).dots([x], out)[0]) if overlap else 0.0
-        fusion = Fusion(scale / self._unit, shift * self._unit, beta, overlap)
-        mine = self._engine.fused(x, out, fusion, operator.workers)
+            return by_parts(self._multiply, self._algebra, x, out, fusion)
+        total = in_units(self._engine, self._unit, self._algebra, x, out, fusion)
         self._bar.advance(0)
-        if not overlap:
-            return 0.0
-        require_finite(total := algebra.space.sum(np.array([mine], complex)))
-        return complex(total[0])
+        return total
 
     def _report(self, share: float) -> None:
         done = 1 - self._left + share

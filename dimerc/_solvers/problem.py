@@ -14,6 +14,7 @@ from .._runtime.progress import Progress
 from .._runtime.validate import Array
 from ..errors import InvalidValueError
 from .ordering import Order
+from .product import by_parts, in_units, unit_near
 from .request import Request
 from .scaling import scale_rows
 
@@ -104,9 +105,8 @@ class Problem:
 
     def choose_unit(self, magnitude: float) -> float:
         require_finite(magnitude)
-        exponent = math.frexp(magnitude)[1]
-        safe = abs(exponent) < _SAFE_EXPONENT
-        self.unit = 1.0 if safe else math.ldexp(1.0, max(-1000, min(exponent, 1000)))
+        safe = abs(math.frexp(magnitude)[1]) < _SAFE_EXPONENT
+        self.unit = 1.0 if safe else unit_near(magnitude)
         return self.unit
 
     def aim(self) -> None:
@@ -141,25 +141,16 @@ class Problem:
         overlap: bool = False,
     ) -> complex:
         """The Krylov methods' `Product`. The first of all must have no shift and no beta."""
-        algebra = self.algebra
+        algebra, fusion = self.algebra, Fusion(scale, shift, beta, overlap)
         if x.dtype != algebra.dtype:
             # By parts, a real operator needs no larger workspace.
-            for source, target in ((x.real, out.real), (x.imag, out.imag)):
-                image = algebra.scaled_copy(target) if beta else algebra.new()
-                self.multiply(algebra.scaled_copy(source), image, scale, shift, beta)
-                target[:] = image
-            return complex(algebra.of(x.dtype).dots([x], out)[0]) if overlap else 0.0
+            return by_parts(self.multiply, algebra, x, out, fusion)
         self.meter.tick()
         if not self.unit:
             self.engine.product(x, out, 0.0, self.given.workers)
             factor = scale / self.choose_unit(algebra.largest_entry(out))
             return complex(algebra.update(out, factor, probes=[x])[0])
-        fusion = Fusion(scale / self.unit, shift * self.unit, beta, overlap)
-        mine = self.engine.fused(x, out, fusion, self.given.workers)
-        if not overlap:
-            return 0.0
-        require_finite(total := self.space.sum(np.array([mine], complex)))
-        return complex(total[0])
+        return in_units(self.engine, self.unit, algebra, x, out, fusion)
 
     def residual(self, vector: Vector, value: complex, work: Vector) -> float:
         """Put ``A vector - value vector`` in `work`, and return its length."""
