@@ -61,6 +61,10 @@ class VectorSpace:
         """Return this process's own file for the name that the user gave."""
         return piece_name(path, self.rank)
 
+    def shown(self, progress: bool | None) -> bool | None:
+        """Return this process's `progress`. A bad value is kept, so that all refuse it."""
+        return progress if self.rank == 0 or progress not in (None, True) else False
+
     def maximum(self, value: float) -> float:
         """Return the greatest of the processes' values."""
         return -self.minimum(-value)

@@ -111,6 +111,21 @@ def real(name: str, value: Any) -> float:
     return result
 
 
+def tolerance(value: Any) -> float:
+    """The relative `tol` of a solver."""
+    tol = real("tol", value)
+    if not 0 < tol < 1:
+        raise InvalidValueError(f"tol must be between 0 and 1, not {tol}; the default is 1e-10")
+    return tol
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or False, from Python or NumPy."""
+    if not isinstance(value, bool | np.bool_):
+        raise InvalidTypeError(f"{name} must be True or False, not {brief(value)}")
+    return bool(value)
+
+
 def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     """One of a few words."""
     if not isinstance(value, str) or value not in allowed:

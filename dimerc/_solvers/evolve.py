@@ -108,11 +108,8 @@ def evolve(
     with space.together():
         require_blas()
         given = validate.vectors("vector", vector, space.local_size)
-        time, tol = validate.inexact("time", time), validate.real("tol", tol)
-        if not 0 < tol < 1:
-            raise InvalidValueError(f"tol must be between 0 and 1, not {tol}; the default is 1e-10")
-        shown = progress if space.rank == 0 or progress not in (None, True) else False
-        bar = Progress(shown, "evolve", 100, "%")
+        time, tol = validate.inexact("time", time), validate.tolerance(tol)
+        bar = Progress(space.shown(progress), "evolve", 100, "%")
     with bar:
         space.agree({"time": time, "tol": tol, "the columns of vector": given.shape[1:]})
         is_complex = space.anywhere(given.dtype.kind == "c") or time.real or not time.imag

@@ -45,7 +45,7 @@ class Job:
         self.max_memory = checked_bytes(max_memory)
         self.max_products = checked_products(max_products, request, space.size)
         self.path = None if checkpoint is None else checked_path("checkpoint", checkpoint)
-        self._progress = progress if space.rank == 0 or progress not in (None, True) else False
+        self._progress = space.shown(progress)
         self.file: Checkpoint | None = None
         self.may_go_dense, self.has_stalled = True, False
         settings = {"max_memory": self.max_memory, "max_products": self.max_products}

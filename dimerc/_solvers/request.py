@@ -11,7 +11,7 @@ from .._operators.contract import Solvable
 from .._runtime import limits, validate
 from .._runtime.guards import require_blas
 from .._runtime.validate import Array
-from ..errors import InvalidTypeError, InvalidValueError
+from ..errors import InvalidValueError
 from .eigenpairs import Eigenpairs
 
 _SIZE = re.compile(r"(\d+\.?\d*(?:e\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?", re.IGNORECASE)
@@ -57,27 +57,21 @@ def checked_request(
             f"k = {validate.brief(k)} is more than the dimension, {size}; {remedy}"
         )
     limits.require_at_most("k", k, limits.MAX_LEVELS, "dimerc.exact lists free-fermion spectra")
-    for name, value in (("vectors", vectors), ("left", left)):
-        if not isinstance(value, bool | np.bool_):
-            raise InvalidTypeError(f"{name} must be True or False, not {validate.brief(value)}")
+    vectors, left = validate.flag("vectors", vectors), validate.flag("left", left)
     if left and not vectors:
         raise InvalidValueError(
             "left=True scales left vectors by the right ones; pass vectors=True"
         )
-    tol = validate.real("tol", tol)
-    if not 0 < tol < 1:
-        raise InvalidValueError(f"tol must be between 0 and 1, not {tol}; the default is 1e-10")
+    tol = validate.tolerance(tol)
     seed = validate.integer("seed", seed, 0, 2**128)
     if near is None:
-        return Request(
-            k, _checked_which(operator, which), bool(vectors), tol, seed, None, bool(left)
-        )
+        return Request(k, _checked_which(operator, which), vectors, tol, seed, None, left)
     near = validate.real("near", near)
     if which is not None:
         raise InvalidValueError(
             f"near = {near} and which = {validate.brief(which)} both choose levels; give only one"
         )
-    return Request(k, "near", bool(vectors), tol, seed, near, bool(left))
+    return Request(k, "near", vectors, tol, seed, near, left)
 
 
 def _checked_which(operator: Solvable, which: Any) -> str:

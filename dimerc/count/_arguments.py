@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias, cast
 
-import numpy as np
 from flint import fmpq, fmpz
 
 from .._runtime import limits, validate
@@ -28,20 +27,13 @@ class Options:
 
     def __post_init__(self) -> None:
         self.workers = checked_workers(self.workers)
-        self.check = flag("check", self.check)
+        self.check = validate.flag("check", self.check)
         if self.progress is not None:
-            self.progress = flag("progress", self.progress)
+            self.progress = validate.flag("progress", self.progress)
 
     def bar(self, total: int, unit: str, stage: str = "count") -> Progress:
         """A progress bar, to be used in a ``with`` statement."""
         return Progress(self.progress, stage, total, unit)
-
-
-def flag(name: str, value: Any) -> bool:
-    """True or False, from Python or NumPy."""
-    if not isinstance(value, bool | np.bool_):
-        raise InvalidTypeError(f"{name} must be True or False, not {validate.brief(value)}")
-    return bool(value)
 
 
 def side(name: str, value: Any, minimum: int = 1) -> int:

@@ -5,9 +5,10 @@ from flint import fmpz
 
 from .._kernels import modular
 from .._model.sector import Sector
+from .._runtime import validate
 from ..errors import InvalidValueError
 from . import _closed_form as closed_form
-from ._arguments import Options, flag, sector_or_all, side
+from ._arguments import Options, sector_or_all, side
 from ._closed_form import Words
 from ._stacks import Strip, require_sweepable, sector_copies
 from ._sweep_sum import sum_stacks
@@ -56,7 +57,7 @@ def strip(
         )
     particles = sector_or_all(particles, columns)
     options = Options(workers, progress, check)
-    if flag("phases", phases):
+    if validate.flag("phases", phases):
         return int(_with_phases(rows // 2, columns, particles, options))
     require_sweepable(rows, columns)
     stacks = [

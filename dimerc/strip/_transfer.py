@@ -20,7 +20,7 @@ from .._operators.sweep import Workspaces
 from .._runtime import validate
 from .._runtime.progress import Progress
 from .._runtime.validate import COMPLEX, REAL, Array
-from ..errors import FloatRangeError, InvalidTypeError, InvalidValueError
+from ..errors import FloatRangeError, InvalidValueError
 from ._double_row import Face, Multiple, Product, double_row, log_growth
 
 _FREE_FERMION_WINDOW = 1e-12
@@ -72,13 +72,9 @@ class TransferMatrix(Operator):
         workers: int | None = None,
     ) -> None:
         super().__init__(open_sector(sector), COMPLEX, workers)
-        if not isinstance(normalized, bool | np.bool_):
-            raise InvalidTypeError(
-                f"normalized must be True or False, not {validate.brief(normalized)}"
-            )
+        self._normalized = validate.flag("normalized", normalized)
         self._u = validate.inexact("u", u)
         self._crossing = validate.inexact("crossing", crossing)
-        self._normalized = bool(normalized)
         self._face = _checked_face(sector.sites, self.u, self.crossing, self.normalized)
         self._workspaces = Workspaces()
         if self._rule.is_real:
