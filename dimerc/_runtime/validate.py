@@ -6,7 +6,9 @@ import numbers
 import operator
 import reprlib
 from collections.abc import Collection
+from contextlib import suppress
 from fractions import Fraction
+from itertools import takewhile
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -21,6 +23,9 @@ _T = TypeVar("_T")
 REAL = np.dtype(np.float64)
 COMPLEX = np.dtype(np.complex128)
 
+# The longest repr of an object that a message quotes.
+_LONGEST_REPR = 70
+
 
 class _Brief(reprlib.Repr):
     def repr_int(self, x: int, level: int) -> str:
@@ -32,10 +37,28 @@ class _Brief(reprlib.Repr):
     def repr_Fraction(self, x: Fraction, level: int) -> str:
         return f"Fraction({self.repr1(x.numerator, level)}, {self.repr1(x.denominator, level)})"
 
+    def repr_instance(self, x: object, level: int) -> str:
+        # With its middle cut out a repr may not even name the type, so it is whole or left out.
+        with suppress(Exception):
+            if len(text := repr(x)) <= _LONGEST_REPR and "\n" not in text:
+                return text
+        if isinstance(x, np.ndarray):
+            return f"<{type(x).__name__} of shape {x.shape} and dtype {x.dtype}>"
+        # The public package tells strip.Level from exact.Level.
+        package = takewhile(lambda part: part[:1] != "_", type(x).__module__.split("."))
+        return f"<{'.'.join([*package, type(x).__name__])}>"
+
 
 def brief(value: object) -> str:
     """A value as an error message shows it: short, and safe for integers of any length."""
     return _Brief().repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def typed(value: object) -> str:
+    """`brief`, with the name of the type if that does not show."""
+    text, kind = brief(value), type(value).__name__
+    is_named = text.startswith(f"{kind}(") or (text.startswith("<") and kind in text)
+    return text if is_named else f"{text} ({kind})"
 
 
 def printable(value: object) -> str:
@@ -53,9 +76,7 @@ def integer(name: str, value: Any, minimum: int | None = None, maximum: int | No
             raise TypeError
         result = operator.index(value)
     except TypeError:
-        raise InvalidTypeError(
-            f"{name} must be an integer, not {brief(value)} ({type(value).__name__})"
-        ) from None
+        raise InvalidTypeError(f"{name} must be an integer, not {typed(value)}") from None
     if (minimum is not None and result < minimum) or (maximum is not None and result > maximum):
         if maximum is None:
             allowed = f"at least {brief(minimum)}"
@@ -74,9 +95,7 @@ def number(name: str, value: Any) -> Number:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
-        raise InvalidTypeError(
-            f"{name} must be a number, not {brief(value)} ({type(value).__name__})"
-        )
+        raise InvalidTypeError(f"{name} must be a number, not {typed(value)}")
     if isinstance(value, numbers.Rational):
         exact = Fraction(int(value.numerator), int(value.denominator))
         return exact.numerator if exact.denominator == 1 else exact
@@ -137,9 +156,7 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
 def instance(name: str, value: Any, kind: type[_T]) -> _T:
     """An object of one of the library's classes."""
     if not isinstance(value, kind):
-        raise InvalidTypeError(
-            f"{name} must be a {kind.__name__}, not {brief(value)} ({type(value).__name__})"
-        )
+        raise InvalidTypeError(f"{name} must be a {kind.__name__}, not {typed(value)}")
     return value
 
 

@@ -21,7 +21,7 @@ import numpy as np
 
 from .._runtime.disk import sync_file, sync_folder
 from .._runtime.memory import require_memory
-from .._runtime.validate import Array, brief
+from .._runtime.validate import Array, brief, typed
 from ..errors import (
     DimercError,
     FileFormatError,
@@ -46,7 +46,7 @@ _NPY_HEADERS = {
 
 def checked_path(name: str, path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise InvalidTypeError(f"{name} must be a path, not {brief(path)} ({type(path).__name__})")
+        raise InvalidTypeError(f"{name} must be a path, not {typed(path)}")
     text = os.fsdecode(path)
     if not Path(text).name or "\0" in text:
         raise InvalidValueError(f"{name} must name a file, not {text!r}")

@@ -38,7 +38,7 @@ def solvable(operator: Any, tick: Callable[[], object] = lambda: None) -> Solvab
     except (TypeError, ValueError):
         raise InvalidTypeError(
             "operator must be a dimerc operator, a SciPy LinearOperator or a numeric matrix, not "
-            f"{validate.brief(operator)} ({type(operator).__name__})"
+            f"{validate.typed(operator)}"
         ) from None
     is_matrix = isinstance(operator, np.ndarray) or issparse(operator)
     return _Foreign(wrapped, operator if is_matrix else None, tick)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._runtime import validate
 from .._runtime.guards import require_blas
-from .._solvers import Spectrum
+from .._solvers import Eigenpairs, Spectrum
 from ..cft._fit import CASIMIR, checked_series, energies_of
 from ..cft._fit import fit as fit_level
 from ..errors import InvalidTypeError, InvalidValueError
@@ -155,6 +155,11 @@ def _by_momentum(levels: Any) -> list[tuple[Any, Any]]:
             pairs.append((_centred(sector.momentum, sector.sites), [value]))
         return pairs
     for level in levels if isinstance(levels, Iterable) else [levels]:
+        if isinstance(level, Eigenpairs):
+            raise InvalidTypeError(
+                "the Eigenpairs of eigensolve have no momenta; use dimerc.spectrum, which labels "
+                "its levels, or pass a dictionary {momentum: result}"
+            )
         if not isinstance(level, Level):
             raise InvalidTypeError(
                 "levels must be a Spectrum, Levels of dimerc.exact, or a dictionary from momentum "

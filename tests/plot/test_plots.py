@@ -314,6 +314,8 @@ def test_without_matplotlib():
         (lambda ax: plot.zeros(dc.exact.lowest(dc.Sector(20_000))[0], ax), "limit"),
         (lambda ax: plot.column_diagrams([], ax), "empty"),
         (lambda ax: plot.spectrum([1.0, 2.0], ax), "dictionary"),
+        (lambda ax: plot.spectrum(dc.eigensolve(np.eye(2), which="lowest"), ax), "dimerc.spectrum"),
+        (lambda ax: plot.spectrum(dc.strip.lowest(dc.Sector(6)), ax), "not <dimerc.strip.Level>$"),
         (lambda ax: plot.spectrum({}, ax), "nothing to draw"),
         (lambda ax: plot.spectrum({0: [math.nan]}, ax), "finite"),
         (lambda ax: plot.spectrum({0.5: [1]}, ax), "momentum"),

@@ -63,6 +63,20 @@ def test_long_values_are_shortened():
         assert len(validate.brief(value)) < 80
 
 
+def test_an_object_is_quoted_whole_or_named():
+    class Broken:
+        def __repr__(self):
+            raise RuntimeError
+
+    H = dc.Hamiltonian(dc.Sector(8, momentum=0), 0.5)
+    result = dc.eigensolve(H)
+    assert validate.brief(H) == validate.typed(H) == repr(H)
+    assert validate.brief(result) == validate.typed(result) == "<dimerc.Eigenpairs>"
+    assert validate.typed([result]) == "[<dimerc.Eigenpairs>] (list)"
+    assert validate.typed(Broken()).endswith(".Broken>")
+    assert validate.typed(np.eye(2)) == "<ndarray of shape (2, 2) and dtype float64>"
+
+
 def test_only_a_ready_array_is_passed_on():
     array = np.arange(6.0)
     assert validate.kernel_ready(array, validate.REAL) is array
