@@ -42,7 +42,7 @@ class VectorSpace:
         """Refuse, on every process, settings that are not the same on all."""
 
     def together(self) -> AbstractContextManager[None]:
-        """A block whose failure on one process is raised on all."""
+        """A context whose failure on one process is raised on all."""
         return nullcontext()
 
     def sum(self, values: Array) -> Array:
@@ -60,6 +60,10 @@ class VectorSpace:
     def file_name(self, path: Path) -> Path:
         """Return this process's own file for the name that the user gave."""
         return piece_name(path, self.rank)
+
+    def shown(self, progress: bool | None) -> bool | None:
+        """Return this process's `progress`. A bad value is kept, so that all refuse it."""
+        return progress if self.rank == 0 or progress not in (None, True) else False
 
     def maximum(self, value: float) -> float:
         """Return the greatest of the processes' values."""

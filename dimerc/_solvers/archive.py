@@ -21,7 +21,7 @@ import numpy as np
 
 from .._runtime.disk import sync_file, sync_folder
 from .._runtime.memory import require_memory
-from .._runtime.validate import Array, brief
+from .._runtime.validate import Array, brief, typed
 from ..errors import (
     DimercError,
     FileFormatError,
@@ -46,7 +46,7 @@ _NPY_HEADERS = {
 
 def checked_path(name: str, path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise InvalidTypeError(f"{name} must be a path, not {brief(path)} ({type(path).__name__})")
+        raise InvalidTypeError(f"{name} must be a path, not {typed(path)}")
     text = os.fsdecode(path)
     if not Path(text).name or "\0" in text:
         raise InvalidValueError(f"{name} must name a file, not {text!r}")
@@ -98,7 +98,7 @@ class Draft:
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[BinaryIO]:
-        """The empty draft, which is on disk once the block ends."""
+        """The empty draft, which is on disk once the context ends."""
         with self._discarding_on_error():
             self.discard()
             with open(self.path, "xb") as file:
@@ -199,7 +199,7 @@ class Archive:
 
 @contextlib.contextmanager
 def read_archive(path: Path, kind: str) -> Iterator[Archive]:
-    """Open a file. Anything missing or malformed, met inside the block too, counts as damage."""
+    """Open a file. Anything missing or malformed, met in the context too, counts as damage."""
     try:
         if os.path.exists(path) and not path.is_file():
             raise StorageError(f"{path} is not a regular file")

@@ -30,6 +30,7 @@ from .._runtime.progress import Progress
 from .._runtime.validate import COMPLEX, REAL, Array
 from ..errors import ConvergenceError, FloatRangeError, InsufficientMemoryError, InvalidValueError
 from .foreign import solvable
+from .product import by_parts, in_units, unit_near
 
 # The fewest and the most vectors in Arnoldi's basis.
 _CAPACITIES = (8, 24)
@@ -71,7 +72,7 @@ def evolve(
     operator
         A dimerc operator, in any block or distributed; or a square SciPy operator or matrix.
     vector
-        A vector, or a block of columns; for a distributed operator, this rank's piece.
+        A vector, or a matrix of column vectors; for a distributed operator, this rank's piece.
     time
         Real or complex. ``-1j * tau`` gives exp(-tau A).
     tol
@@ -106,23 +107,20 @@ def evolve(
     space = operator._space
     with space.together():
         require_blas()
-        block = validate.vectors("vector", vector, space.local_size)
-        time, tol = validate.inexact("time", time), validate.real("tol", tol)
-        if not 0 < tol < 1:
-            raise InvalidValueError(f"tol must be between 0 and 1, not {tol}; the default is 1e-10")
-        shown = progress if space.rank == 0 or progress not in (None, True) else False
-        bar = Progress(shown, "evolve", 100, "%")
+        given = validate.vectors("vector", vector, space.local_size)
+        time, tol = validate.inexact("time", time), validate.tolerance(tol)
+        bar = Progress(space.shown(progress), "evolve", 100, "%")
     with bar:
-        space.agree({"time": time, "tol": tol, "the columns of vector": block.shape[1:]})
-        is_complex = space.anywhere(block.dtype.kind == "c") or time.real or not time.imag
+        space.agree({"time": time, "tol": tol, "the columns of vector": given.shape[1:]})
+        is_complex = space.anywhere(given.dtype.kind == "c") or time.real or not time.imag
         dtype = COMPLEX if is_complex else validate.working_dtype(operator.dtype)
-        if not (space.size and math.prod(block.shape[1:])):
-            return np.empty(block.shape, dtype)
-        evolution = _Evolution(operator, dtype, block.shape[1:], bar)
-        if block.ndim == 1:
-            return evolution.evolved(block, time, tol)
-        result = np.empty(block.shape, dtype, order="F")
-        for source, target in zip(block.T, result.T, strict=True):
+        if not (space.size and math.prod(given.shape[1:])):
+            return np.empty(given.shape, dtype)
+        evolution = _Evolution(operator, dtype, given.shape[1:], bar)
+        if given.ndim == 1:
+            return evolution.evolved(given, time, tol)
+        result = np.empty(given.shape, dtype, order="F")
+        for source, target in zip(given.T, result.T, strict=True):
             target[:] = evolution.evolved(source, time, tol)
         return result
 
@@ -189,7 +187,7 @@ class _Evolution:
         self._multiply(algebra.random(0, 1), image := algebra.new())
         require_finite(entry := algebra.largest_entry(image))
         del image
-        self._unit = math.ldexp(1.0, max(-1000, min(math.frexp(entry)[1], 1000)))
+        self._unit = unit_near(entry)
         is_hermitian = self._operator._traits.hermitian
         interval = spectral_interval(self._multiply, algebra) if is_hermitian else None
         return _scales.setdefault(self._operator, _Scale(self._unit, interval))
@@ -277,21 +275,13 @@ class _Evolution:
         overlap: bool = False,
     ) -> complex:
         """The Krylov methods' `Product`, with the operator divided by its unit."""
-        operator, algebra = self._operator, self._algebra
+        operator, fusion = self._operator, Fusion(scale, shift, beta, overlap)
         if x.dtype != operator.dtype and operator.sector is None:
             # A SciPy operator that calls itself real may drop an imaginary part.
-            for source, target in ((x.real, out.real), (x.imag, out.imag)):
-                image = algebra.scaled_copy(target) if beta else algebra.new()
-                self._multiply(algebra.scaled_copy(source), image, scale, shift, beta)
-                target[:] = image
-            return complex(algebra.of(x.dtype).dots([x], out)[0]) if overlap else 0.0
-        fusion = Fusion(scale / self._unit, shift * self._unit, beta, overlap)
-        mine = self._engine.fused(x, out, fusion, operator.workers)
+            return by_parts(self._multiply, self._algebra, x, out, fusion)
+        total = in_units(self._engine, self._unit, self._algebra, x, out, fusion)
         self._bar.advance(0)
-        if not overlap:
-            return 0.0
-        require_finite(total := algebra.space.sum(np.array([mine], complex)))
-        return complex(total[0])
+        return total
 
     def _report(self, share: float) -> None:
         done = 1 - self._left + share

@@ -20,13 +20,13 @@ from .._operators.sweep import Workspaces
 from .._runtime import validate
 from .._runtime.progress import Progress
 from .._runtime.validate import COMPLEX, REAL, Array
-from ..errors import FloatRangeError, InvalidTypeError, InvalidValueError
+from ..errors import FloatRangeError, InvalidValueError
 from ._double_row import Face, Multiple, Product, double_row, log_growth
 
 _FREE_FERMION_WINDOW = 1e-12
 _LOG_LARGEST = math.log(sys.float_info.max)
 # Assembly takes this many entries at a time, in at most this many columns.
-_BLOCK_ENTRIES, _BLOCK_COLUMNS = 2**18, 64
+_BATCH_ENTRIES, _BATCH_COLUMNS = 2**18, 64
 
 
 class TransferMatrix(Operator):
@@ -72,13 +72,9 @@ class TransferMatrix(Operator):
         workers: int | None = None,
     ) -> None:
         super().__init__(open_sector(sector), COMPLEX, workers)
-        if not isinstance(normalized, bool | np.bool_):
-            raise InvalidTypeError(
-                f"normalized must be True or False, not {validate.brief(normalized)}"
-            )
+        self._normalized = validate.flag("normalized", normalized)
         self._u = validate.inexact("u", u)
         self._crossing = validate.inexact("crossing", crossing)
-        self._normalized = bool(normalized)
         self._face = _checked_face(sector.sites, self.u, self.crossing, self.normalized)
         self._workspaces = Workspaces()
         if self._rule.is_real:
@@ -127,7 +123,7 @@ class _DoubleRow(Engine):
         self._shape, self._dtype = (sector.dim, sector.dim), REAL if rule.is_real else COMPLEX
 
     def product(self, x: Array, out: Array, beta: float, workers: int | None) -> None:
-        # Assembly passes blocks of columns too.
+        # Assembly passes batches of columns too.
         rows = self._rule.rows(beta)
         if not rows:
             self._rule(x, out, None, beta, workers)
@@ -155,7 +151,7 @@ class _DoubleRow(Engine):
         index = index_dtype(self._shape, entries)
         data, indices = np.empty(entries, self._dtype), np.empty(entries, index)
         indptr = np.zeros(dim + 1, index)
-        step = min(max(_BLOCK_ENTRIES // dim, 1), _BLOCK_COLUMNS)
+        step = min(max(_BATCH_ENTRIES // dim, 1), _BATCH_COLUMNS)
         with Progress(None, "assembling", dim, "row") as bar:
             for start in range(0, dim, step):
                 stop = min(start + step, dim)
