@@ -81,6 +81,9 @@ typedef struct {
     double *target;
     /* Where each row starts, in doubles from a base; -1 reads as zero, or is not written. */
     const int64_t *source_rows, *target_rows;
+    /* If rows are missing: the value that the others have on the first, and on the last bit to be
+     * swept. Else -1. */
+    int enter, leave;
     /* target = scale[e] * result + beta * target, where the window's last bit to be swept is e. */
     double scale[2][2], beta;
     int64_t run; /* the contiguous doubles in a row under one base */

@@ -1,7 +1,6 @@
 /* Move tiles between memory and cache, and run the stages of gates on them (see sweep.h). */
 #include "bits.h"
 #include "gates_impl.h"
-#include "transpose_impl.h"
 
 typedef struct {
     const dc_slab *slab;
@@ -20,10 +19,10 @@ DC_INLINE ptrdiff_t whole_vectors(ptrdiff_t lanes)
 }
 
 DC_INLINE void mix_in_place(const tile *t, double *const *row, int first_stage, int last_stage,
-                            ptrdiff_t lanes, double *const *fetch)
+                            ptrdiff_t lanes)
 {
-    stage_rows rows = {(const double *const *)row, row, lanes, lanes, lanes, fetch};
-    for (int stage = first_stage; stage < last_stage; stage++, rows.fetch = NULL)
+    const stage_rows rows = {(const double *const *)row, row, lanes, lanes, lanes, FETCH_NONE};
+    for (int stage = first_stage; stage < last_stage; stage++)
         apply_stage(&t->stage[stage], &rows);
 }
 
@@ -74,22 +73,26 @@ DC_INLINE void sweep_along(const tile *t, const double *source, double *target, 
         t->in[r] = (double *)(slab->source_rows[r] < 0 ? zeros : source + slab->source_rows[r]);
         t->out[r] = slab->target_rows[r] < 0 ? t->discard : target + slab->target_rows[r];
     }
-    double *const *far_in = slab->uncached ? t->in : NULL;
-    double *const *far_out = slab->uncached ? t->out : NULL;
+    const int far_in = slab->uncached ? FETCH_IN : FETCH_NONE;
+    const int far_out = slab->uncached ? FETCH_OUT : FETCH_NONE;
     if (slab->in_place && lanes == padded) {
-        mix_in_place(t, t->out, 0, t->stages, lanes, far_out);
+        mix_in_place(t, t->out, 0, t->stages, lanes);
         return;
     }
     const stage_rows entering = {(const double *const *)t->in, t->row, last, padded, padded, far_in};
     apply_stage(&t->stage[0], &entering);
-    if (t->stages > 1 && has_one_real_scale(slab) && slab->scale[0][0] == 1 && slab->beta == 0) {
+    /* A last vector that overlaps the one before would add to the target twice. */
+    const int can_store = t->stage[t->stages - 1].end & LEAVING
+                              ? slab->beta == 0 || lanes == padded
+                              : slab->beta == 0 && slab->scale[0][0] == 1;
+    if (t->stages > 1 && has_one_real_scale(slab) && can_store) {
         const stage_rows leaving = {
             (const double *const *)t->row, t->out, padded, last, padded, far_out};
-        mix_in_place(t, t->row, 1, t->stages - 1, padded, NULL);
+        mix_in_place(t, t->row, 1, t->stages - 1, padded);
         apply_stage(&t->stage[t->stages - 1], &leaving);
         return;
     }
-    mix_in_place(t, t->row, 1, t->stages, padded, far_out);
+    mix_in_place(t, t->row, 1, t->stages, padded);
     const double scale = rescale(t, padded);
     for (int r = 0; r < t->rows; r++)
         if (slab->target_rows[r] >= 0)
@@ -158,14 +161,14 @@ DC_INLINE void sweep_across(const tile *t, const int64_t *source_bases,
     for (int done = 0, most = slab->lanes / run; done < count; done += most) {
         const int bases = count - done < most ? count - done : most;
         const ptrdiff_t padded = whole_vectors(bases * run);
-        for (int r = sources; r < t->rows; r++)
+        for (int r = sources; r < t->rows && !(t->stage[0].end & ENTERING); r++)
             for (ptrdiff_t lane = 0; lane < padded; lane += DC_LANES)
                 dc_store(in[r] + lane, dc_pinned(dc_splat(0))); /* pinned, or it calls memset */
         if (transposes)
             dc_transpose_in(in, sources, slab->source, source_bases + done, bases, run);
         else
             gather(t, source_bases + done, bases, padded);
-        mix_in_place(t, t->row, 0, t->stages, padded, NULL);
+        mix_in_place(t, t->row, 0, t->stages, padded);
         const double scale = rescale(t, padded);
         if (transposes)
             dc_transpose_out(out, targets, slab->target, target_bases + done, bases, run, scale,

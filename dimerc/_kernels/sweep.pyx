@@ -39,6 +39,8 @@ cdef extern from "sweep.h" nogil:
         double *target
         const int64_t *source_rows
         const int64_t *target_rows
+        int enter
+        int leave
         double scale[2][2]
         double beta
         int64_t run
@@ -74,7 +76,8 @@ cdef struct Side:
     # and `missing` particles fewer.
     int shift
     int missing
-    bint whole
+    # That of the end bit, or -1 if the array has that bit.
+    int value
     int64_t *rows
 
 
@@ -161,7 +164,7 @@ cdef class Walk:
         """Find the rows in an array whose top or bottom bit is fixed at `value`, and left out."""
         cdef int window = slab.high - slab.low, r
         cdef int bit = window - 1 if at_top else 0
-        cdef Side side = Side(0, 0, value < 0, rows)
+        cdef Side side = Side(0, 0, value, rows)
         cdef uint64_t state = low_mask(slab.held), kept
         if value >= 0 and not at_top:
             side.shift, side.missing = 1, value
@@ -201,8 +204,9 @@ cdef class Walk:
             tiles.target, tiles.beta = work_data, 0
             tiles.scale[0][0] = tiles.scale[1][0] = 1
             tiles.scale[0][1] = tiles.scale[1][1] = 0
+        tiles.enter, tiles.leave = slab.source.value, slab.target.value
         tiles.in_place = (
-            tiles.source == tiles.target and slab.source.whole and slab.target.whole
+            tiles.source == tiles.target and tiles.enter < 0 and tiles.leave < 0
             and tiles.scale[0][0] == tiles.scale[1][0] == 1
             and tiles.scale[0][1] == tiles.scale[1][1] == tiles.beta == 0)
         # Bare gates do nothing to an empty or full window, and at low filling most are empty.

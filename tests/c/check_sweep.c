@@ -2,7 +2,8 @@
 #include "driver.h"
 #include "sweep.h"
 
-enum { CASES = 900, PRIME = 67108859, MOST_BASES = 150, BARE_STRIDE = DC_MAX_WINDOW_BITS + 1 };
+enum { CASES = 900, END_CASES = 300 };
+enum { PRIME = 67108859, MOST_BASES = 150, BARE_STRIDE = DC_MAX_WINDOW_BITS + 1 };
 
 typedef struct {
     int64_t *rows, bases[MOST_BASES];
@@ -110,10 +111,10 @@ static void sweep_in_ranges(int path, const dc_slab *slab, const layout *source,
         dc_sweep(path)->sweep(slab, source->bases, target->bases, count, cut, run);
 }
 
-static void check_slab(int path, int number)
+enum { REAL, COMPLEX, BARE, COMPLEX_BARE, MODULAR, KINDS };
+
+static void check_slab(int path, int number, int kind, int bits)
 {
-    enum { REAL, COMPLEX, BARE, COMPLEX_BARE, MODULAR, KINDS };
-    const int kind = number % KINDS, bits = 2 + number / KINDS % (DC_MAX_WINDOW_BITS - 1);
     const int particles = random_between(0, bits), descending = random_between(0, 1);
     const state_list window = list_states(bits, particles);
     dc_program *program = dc_program_new(bits, particles, descending);
@@ -151,8 +152,8 @@ static void check_slab(int path, int number)
     slab.in_place = !random_between(0, 3);
 
     const int aliased = slab.in_place || !random_between(0, 5);
-    const int enter = aliased ? -1 : random_between(-1, 1);
-    const int leave = aliased ? -1 : random_between(-1, 1);
+    const int enter = slab.enter = aliased ? -1 : random_between(-1, 1);
+    const int leave = slab.leave = aliased ? -1 : random_between(-1, 1);
     if (!slab.in_place && kind != MODULAR && random_between(0, 2)) {
         draw_number(slab.scale[0], width == 2 && random_between(0, 1), 3);
         draw_number(slab.scale[1], width == 2 && random_between(0, 1), 3);
@@ -191,5 +192,8 @@ static void check_slab(int path, int number)
 void check_sweep(int path)
 {
     for (int number = 0; number < CASES; number++)
-        check_slab(path, number);
+        check_slab(path, number, number % KINDS, 2 + number / KINDS % (DC_MAX_WINDOW_BITS - 1));
+    /* Full stages of bare gates have code of their own for each end of a sweep. */
+    for (int number = CASES; number < CASES + END_CASES; number++)
+        check_slab(path, number, BARE, 1 + DC_STAGE_GATES * (1 + number % DC_MAX_STAGES));
 }
