@@ -90,7 +90,11 @@ class Basis:
         if length:
             size = max(np.abs(self.matrix).max(initial=0), np.abs(column).max(), length)
             new[:j] = drift[j] @ np.abs(self.matrix - column[j] * np.eye(j + 1, j))
-            new += drift[:, :j] @ np.abs(column[:j]) + 4 * _EPSILON * size
+            new += drift[:, :j] @ np.abs(column[:j])
+            # Where a term was measured and removed, the diagonal does not cancel. That counts when
+            # the spectrum is narrow and far from 0.
+            new[near] = drift[near] @ np.abs(column)
+            new += 4 * _EPSILON * size
             new[:locked] += noise
             new /= length
         # Two vectors in a row must be cleaned, or the second inherits the drift at once.

@@ -15,8 +15,8 @@ from .contract import Csr, Engine, Fusion
 from .csr import assemble
 from .sweep import states
 
-# States in the sheet of a typical state. Long rows stream well and cost little to set up, but a tile
-# must stay in the second cache, and the sheets be many enough to fill its lanes.
+# States in the sheet of a typical state. Long rows stream well and cost little to set up, but a
+# tile must stay in the second cache, and the sheets be many enough to fill its lanes.
 _TYPICAL_SHEET = 3000
 _FEWEST_SHEETS = 40
 # Doubles in a chunk: a large one leaves fewer tiles half empty.

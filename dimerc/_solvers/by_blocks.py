@@ -171,7 +171,16 @@ class Search:
         limit = ceiling + 4 * self._tie
         new = [level for level in new if self._order.key(np.array(level.value)) <= limit]
         levels = others + new + [level.mirrored(mirror) for level in new if mirror]
-        self.levels = self._sorted(levels)[:k]
+        levels = self._sorted(levels)
+        self.levels = levels[:k]
+        if not operator._traits.normal and len(levels) > k:
+            # A level that is left out may be so uncertain that it belongs in front.
+            keys = self._order.key(np.array([level.value for level in levels]))
+            reach = (keys - [level.error for level in levels])[k:].min()
+            self.levels = [
+                level._replace(error=max(level.error, float(key - reach)))
+                for level, key in zip(self.levels, keys, strict=False)
+            ]
 
     def _sorted(self, levels: list[Level]) -> list[Level]:
         """Levels that tie go by block, so that rounding does not choose their labels."""

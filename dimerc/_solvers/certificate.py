@@ -112,6 +112,17 @@ def nothing_below_the_ceiling(problem: Problem) -> bool:
     return False
 
 
+def cluster_width(problem: Problem, residual: float, length: float) -> float:
+    """How far the Perron root may lie beyond what a run from the uniform vector has found.
+
+    A run whose last step had almost no `length` has told clusters apart, but not their members. Its
+    value is a mean over the first, in which the root's weight can be as little as 1 / dim.
+    """
+    tol, root = max(problem.request.tol, problem.rounding), math.sqrt(problem.size)
+    is_sudden = length <= max(math.sqrt(tol), tol * root) * problem.norm
+    return residual * root if is_sudden else 0.0
+
+
 def margin(problem: Problem) -> float:
     """The distance from a level at which its neighbours are looked for."""
     return max(problem.tie, _CLOSEST * problem.norm, sys.float_info.min)

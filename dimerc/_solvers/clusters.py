@@ -37,6 +37,15 @@ def clusters(
     return [labels == label for label in np.flatnonzero(np.bincount(labels) > 1)]
 
 
+def overlapping(values: Array, radii: Array) -> list[NDArray[np.bool_]]:
+    """The sets of two or more values whose discs are joined."""
+    labels = np.arange(len(values))
+    for value, radius in zip(values, radii, strict=True):
+        touched = labels[np.abs(values - value) <= radii + radius]
+        labels[np.isin(labels, touched)] = touched.min()
+    return [labels == label for label in np.flatnonzero(np.bincount(labels) > 1)]
+
+
 def _shortest_tree(values: Array) -> list[tuple[int, int]]:
     """Prim's edges, each to a new value. No value is nearer an edge's middle than its ends."""
     distances, parents = np.abs(values - values[0]), np.zeros(len(values), np.intp)

@@ -105,6 +105,8 @@ class Commuting:
                     self.hamiltonian, self._ground_request, held=self._result_bytes()
                 )
             except ConvergenceError as error:
+                if error.partial is None:
+                    raise
                 ground = error.partial  # The rows will tell whether it is good enough.
             assert ground.vectors is not None
             result = self._level(ground.vectors[:, 0], job.meter)

@@ -11,19 +11,27 @@ from .._operators.balancing import balanced_entries, balancing_logs
 from .._operators.base import Operator
 from .._runtime.detached import detached
 from .._runtime.validate import Array
-from .levels import dual_coordinates, leading_levels
+from .levels import Levels, dual_coordinates, leading_levels
 from .method import Entries, Outcome, Reader
 from .problem import EPSILON, Problem
+from .structure import components, perron_pair
 
 # LAPACK's balancing can cost the vectors some accuracy, so it must shrink the matrix this much.
 _WORTHWHILE = 4
+
+# Relative errors that are not worth a second attempt: of a simple level, and of a cell of rank 2.
+_SHARP, _CELL = 1e-10, 1e-6
+_TOO_SENSITIVE = (
+    "the levels are so sensitive to rounding that their errors are as large as they are; ask for "
+    "fewer, or set to 0 any weights that are negligible"
+)
 
 
 class Dense:
     """Builds the whole matrix, on every process, and diagonalises it. It has no state."""
 
     name = "dense"
-    searching, finished = False, True
+    searching, finished, stride = False, True, 1
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -49,14 +57,16 @@ class Dense:
         problem.aim()
 
         noise = 32 * problem.rounding * problem.norm
-        levels = leading_levels(problem, matrix, noise)
+        levels = _sharpest_levels(problem, matrix, noise)
         problem.observe_norm(float(np.abs(levels.values).max()))
         sides = [levels.coordinates / np.linalg.norm(levels.coordinates, axis=0)]
         outcome = Outcome(levels, None, _residuals(matrix, levels.values, sides[0]))
+        if levels.are_meaningless(noise, problem):
+            outcome.failure = _TOO_SENSITIVE
         if not problem.request.vectors:
             return outcome
         if problem.request.left and not problem.normal:
-            other = leading_levels(problem, matrix.T, noise, ties=True)
+            other = _sharpest_levels(problem, matrix.T, noise, ties=True)
             pairing = detached(lambda: other.coordinates.T @ sides[0], matrix.size * problem.k)
             duals = dual_coordinates(levels, other, pairing, problem.tie)
             sides.append(duals / np.maximum(np.linalg.norm(duals, axis=0), 1e-300))
@@ -92,6 +102,29 @@ class Dense:
         for piece in pieces.T:
             self.problem.algebra.standardise(piece, 1.0)
         return pieces
+
+
+def _sharpest_levels(problem: Problem, matrix: Array, noise: float, ties: bool = False) -> Levels:
+    """The wanted levels; with the help of the matrix's zeros and signs, if they are uncertain."""
+    levels = leading_levels(problem, matrix, noise, ties)
+    error = levels.errors(noise).max()
+    if problem.normal or error <= _SHARP * np.abs(levels.values).max():
+        return levels
+    if len(parts := components(matrix)) > 1:
+        if error <= _CELL * problem.norm:
+            return levels
+        other = leading_levels(problem, matrix, noise, ties, parts=parts)
+    elif problem.k == 1 and problem.order.which != "lowest" and _is_nonnegative(matrix):
+        root, spread, vector = perron_pair(matrix)
+        other = Levels.well_conditioned(np.array([root]), vector[:, None])
+        other.spreads += spread
+    else:
+        return levels
+    return other if other.errors(noise).max() < error else levels
+
+
+def _is_nonnegative(matrix: Array) -> bool:
+    return bool(np.isrealobj(matrix) and matrix.min() >= 0 and matrix.any())
 
 
 def _residuals(matrix: Array, values: Array, vectors: Array) -> Array:

@@ -268,7 +268,7 @@ def choose_filter(problem: Problem, capacity: int) -> Filter:
     if len(diagonal) < steps:
         return Filter(order)  # There are so few distinct levels that a search will meet them all.
     if order.which == "near" and low < order.centre < high:
-        return _peak_filter(order, nodes, counts, low, high, problem.k)
+        return _peak_filter(problem, nodes, counts, low, high)
 
     sign = (
         1.0 if order.which == "lowest" or (order.which == "near" and order.centre <= low) else -1.0
@@ -289,14 +289,15 @@ def choose_filter(problem: Problem, capacity: int) -> Filter:
     return Filter(order)
 
 
-def _peak_filter(
-    order: Order, nodes: Array, counts: Array, low: float, high: float, k: int
-) -> Filter:
-    """The filter whose peak holds about twice the wanted levels."""
+def _peak_filter(problem: Problem, nodes: Array, counts: Array, low: float, high: float) -> Filter:
+    """The filter whose peak holds about twice the wanted levels, unless they crowd together."""
+    order, k = problem.order, problem.k
     far = max(high - order.centre, order.centre - low) * (1 + _OFFSET)
     below = np.cumsum(counts) - counts / 2
     radii = far / 2 * np.logspace(-12, 0, 400)
     inside = np.interp(order.centre + radii, nodes, below)
     inside -= np.interp(order.centre - radii, nodes, below)
     cut = radii[min(int(np.searchsorted(inside, 2 * k + 10)), len(radii) - 1)]
-    return PeakFilter(order, float(cut), far)
+    # An even spectrum needs a tenth of the dimension for a degree. A cluster could ask for any.
+    narrowest = far * math.tanh(math.acosh(_PEAK) / (2 * problem.size))
+    return PeakFilter(order, max(float(cut), narrowest), far)

@@ -18,7 +18,7 @@ from .checkpoint import BETWEEN_BLOCKS, FINISHED, WHOLE, Checkpoint, plain
 from .dense import Dense
 from .eigenpairs import Eigenpairs
 from .eigenvectors import left_vectors, unbalance
-from .method import Outcome, Stalled
+from .method import Method, Outcome, Stalled
 from .plan import Plan, Planner
 from .problem import EPSILON, Meter, Problem
 from .request import Request, checked_bytes, checked_products
@@ -87,10 +87,13 @@ class Job:
         planner = Planner(problem, self.max_memory, held)
         plan = planner.plan(found.method, found.capacity) if found else planner.best()
         planner.require_fit(plan)
-        outcome = self._run(problem, plan, resume=found is not None)
-        if request.left and outcome.transposed is None and problem.normal:
-            outcome.transposed = None if outcome.vectors is None else np.conjugate(outcome.vectors)
-        unbalance(problem, outcome, 0 if outcome.failure else plan.room)
+        try:
+            outcome = self._run(problem, plan, resume=found is not None)
+            if request.left and problem.normal and outcome.vectors is not None:
+                outcome.transposed = np.conjugate(outcome.vectors)
+            unbalance(problem, outcome, 0 if outcome.failure else plan.room)
+        except np.linalg.LinAlgError as error:
+            raise ConvergenceError(f"LAPACK failed: {error}; try another k or seed") from error
         return self._report(problem, outcome)
 
     def _run(self, problem: Problem, plan: Plan, resume: bool) -> Outcome:
@@ -101,6 +104,8 @@ class Job:
             file.found = None
         if plan.estimate.stored:
             problem.engine = problem.engine.stored(problem.given.workers, plan.estimate.stored)
+        if method.stride > 1:
+            failure = self._shortfall(method)
         while not (method.finished or failure):
             try:
                 method.step()
@@ -109,8 +114,7 @@ class Job:
                     method = Dense(problem)
                 else:
                     failure, self.has_stalled = str(stall), True
-            if not failure and method.searching and self.meter.products >= self.max_products:
-                failure = "the search was not over; raise max_products, tol or max_memory"
+            failure = failure or self._shortfall(method)
             if file and not method.finished and (failure or file.is_due()):
                 file.save_state(problem, method)
         outcome = method.outcome()
@@ -122,6 +126,13 @@ class Job:
             # From a random start, a level that ties with the one found may have been passed over.
             outcome.levels.spreads += problem.tie
         return outcome
+
+    def _shortfall(self, method: Method) -> str | None:
+        """Why the budget allows no further step, if it does not."""
+        if not method.searching or self.meter.products + method.stride <= self.max_products:
+            return None
+        step = f", and its next step takes {method.stride} products" if method.stride > 1 else ""
+        return f"the search was not over{step}; raise max_products, tol or max_memory"
 
     def _report(self, problem: Problem, outcome: Outcome) -> Eigenpairs:
         levels, norm, space, request = outcome.levels, problem.norm, problem.space, problem.request

@@ -17,7 +17,7 @@ import numpy as np
 from .._krylov.basis import Basis
 from .._krylov.vectors import Vector
 from .._runtime.validate import Array
-from .certificate import Polynomial, nothing_below_the_ceiling
+from .certificate import Polynomial, cluster_width, nothing_below_the_ceiling
 from .eigenvectors import assemble
 from .filters import Filter, choose_filter, filter_from
 from .levels import Levels, leading_levels
@@ -36,6 +36,9 @@ _NON_NORMAL_TARGET = 45
 
 # Restarts without an end of the round, after which the basis is doubled if memory allows.
 _PATIENCE = {True: 60, False: 15}
+
+# A search for interior levels stalls after this many times the products of any other.
+_INTERIOR_PATIENCE = 80
 
 # The share of the unwanted Schur vectors that a restart keeps: at an end of a real spectrum,
 # and in the harder cases.
@@ -82,6 +85,10 @@ class KrylovSchur:
         return not self.finished
 
     @property
+    def stride(self) -> int:
+        return self.filter.products if self.filter.work > 1 else 1
+
+    @property
     def filter(self) -> Filter:
         return self._filter or Filter(self.problem.order)
 
@@ -97,6 +104,7 @@ class KrylovSchur:
                 return
             self._filter = choose_filter(problem, self.capacity)
             if self._filter.work:
+                self._watch_for_stalls(self.capacity if self._filter.work > 1 else 0)
                 return
         if not (basis.active or self._begin_round()):
             return
@@ -114,13 +122,21 @@ class KrylovSchur:
         converged = invariant or not wanted or self._has_converged(form, wanted, worst)
         if converged and self._may_end(form, wanted, boundary, invariant, full):
             self._end_round(form, residuals, boundary)
+            if self.finished and problem.perron:
+                self.locked.blur = cluster_width(problem, self.locked.residual, length)
             return
         if full:
             self._make_room(form, wanted)
-        if self._steps * (1 if self.filter.work > 1 else self.filter.products) > self._limit:
-            raise Stalled("the search stalled; raise max_memory, or solve each symmetry block")
+        self._watch_for_stalls(self._steps)
         if self._hopeless:
             raise Stalled(self._hopeless)
+
+    def _watch_for_stalls(self, steps: int) -> None:
+        products = steps * self.filter.products
+        if self.filter.work > 1:
+            products = max(steps, products // _INTERIOR_PATIENCE)
+        if products > self._limit:
+            raise Stalled("the search stalled; raise max_memory, or solve each symmetry block")
 
     def outcome(self) -> Outcome:
         if not self.finished:
@@ -129,6 +145,8 @@ class KrylovSchur:
 
     def assembled(self, levels: Levels) -> Outcome:
         self.basis.release()
+        if self.problem.perron:
+            levels.spreads += self.locked.blur
         keep = self.problem.request.vectors
         arguments = (levels.values, levels.coordinates, self.basis.vectors, self.room, keep)
         return Outcome(levels, *assemble(self.problem, *arguments))
@@ -282,7 +300,7 @@ class KrylovSchur:
             return True
         # The pieces of a Jordan cell must be locked together.
         noise = locked.noise + self.target * problem.norm
-        levels = leading_levels(problem, self.basis.matrix[:-1], noise)
+        levels = leading_levels(problem, self.basis.matrix[:-1], noise, rivals=False)
         locked.blur = float(levels.errors(noise).max())
         return invariant or self._wanted(form)[0] <= wanted
 
@@ -338,7 +356,11 @@ class KrylovSchur:
     def _lock_the_best(self) -> None:
         """Give up the search, with k approximations if there is room for them."""
         problem, basis = self.problem, self.basis
-        if self._filter is None or not (basis.active or basis.locked):
+        # Steps on an interior filter are too dear to be taken beyond the budget.
+        too_dear = self.stride > 1 and basis.active and len(basis.vectors) <= problem.k
+        if too_dear:
+            basis.lock(np.zeros((basis.active - 1, 0)), np.zeros((0, 0)))
+        if self._filter is None or too_dear or not (basis.active or basis.locked):
             self._filter, self._source = Filter(problem.order), RANDOM
             self._begin_round()
         while basis.active and len(basis.vectors) <= problem.k and self._extend()[0]:

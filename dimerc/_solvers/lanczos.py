@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dpttrf
 from .._krylov.recurrences import lanczos_step
 from .._krylov.vectors import Vector
 from .._runtime.validate import Array
-from .certificate import Polynomial, margin, rules_out_neighbours
+from .certificate import Polynomial, cluster_width, margin, rules_out_neighbours
 from .filters import Filter
 from .levels import Levels
 from .method import Entries, Outcome, Reader
@@ -35,7 +35,7 @@ class Lanczos:
     The Perron pair of a normal operator is that of its Hermitian part, on which it then runs.
     """
 
-    name = "lanczos"
+    name, stride = "lanczos", 1
 
     def __init__(self, problem: Problem, kept: int) -> None:
         self.problem, self._ends = problem, _ENDS[problem.order.which]
@@ -80,6 +80,9 @@ class Lanczos:
         while not self.finished:
             self._replay(may_restart=False)
         levels = Levels.well_conditioned(np.array([self._value]), np.ones((1, 1)))
+        if self.problem.perron:
+            length = self._lengths[1 : len(self._weights) + 1].min()
+            levels.spreads += cluster_width(self.problem, self._residual, length)
         vectors = self._vectors[2][:, None] if self.problem.request.vectors else None
         return Outcome(levels, vectors, np.array([self._residual]))
 

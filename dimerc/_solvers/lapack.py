@@ -1,4 +1,4 @@
-"""The Schur factorisation, in a way that Ctrl-C can leave.
+"""Factorisations that Ctrl-C can leave.
 
 `scipy.linalg.schur` holds the GIL, for minutes at a few thousand rows, and NumPy has none. So a
 large matrix goes to the same LAPACK routine through the pointer that SciPy exports for Cython.
@@ -29,6 +29,20 @@ def schur(matrix: Array) -> tuple[Array, Array]:
         return detached(partial(_factor, gees, np.array(matrix, order="F")), 25 * len(matrix) ** 3)
     triangle, basis = scipy.linalg.schur(matrix, check_finite=False)
     return triangle, basis
+
+
+def svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """The thin decomposition. The quick routine can fail where singular values crowd together."""
+    work = 20 * matrix.size * min(matrix.shape)
+    try:
+        left, values, right = detached(lambda: np.linalg.svd(matrix, full_matrices=False), work)
+    except np.linalg.LinAlgError:
+        if not np.isfinite(matrix).all():
+            raise
+        left, values, right = scipy.linalg.svd(
+            matrix, full_matrices=False, check_finite=False, lapack_driver="gesvd"
+        )
+    return left, values, right
 
 
 def _exported(name: str) -> Callable[..., None] | None:

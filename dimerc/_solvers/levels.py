@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,18 @@ from numpy.typing import NDArray
 
 from .._runtime.detached import detached
 from .._runtime.validate import Array
-from .clusters import OVERLAP, clusters, uncertainty
+from . import lapack
+from .clusters import OVERLAP, clusters, overlapping, uncertainty
 from .normal import normal_eigenpairs
 from .problem import EPSILON, Problem
 from .schur import SchurForm
 
 # From this many rows, a normal matrix is worth reducing to a Hermitian one.
 _LARGE = 200
+# A coupling between two parts that is this much above their noise makes a Jordan cell.
+_MOST_AMPLIFIED = 1e3
+# The share of the values that an error may reach, and the least share of the norm they count as.
+_MEANINGLESS, _SMALL = 0.1, 0.01
 
 
 @dataclass
@@ -40,6 +46,12 @@ class Levels:
     def errors(self, residuals: Array | float) -> NDArray[np.float64]:
         return np.asarray(self.conditions * residuals + self.spreads)
 
+    def are_meaningless(self, noise: float, problem: Problem) -> bool:
+        """Whether an error rivals the largest value; or the norm, where the values may be 0."""
+        least = 0 if problem.perron and not problem.normal else _SMALL * problem.norm
+        scale = max(np.abs(self.values).max(initial=0), least)
+        return bool(self.errors(noise).max(initial=0) > _MEANINGLESS * scale)
+
     def take(self, chosen: NDArray[np.intp]) -> Levels:
         """Return the chosen levels, in that order."""
         return Levels(
@@ -51,15 +63,30 @@ class Levels:
         )
 
 
-def leading_levels(problem: Problem, matrix: Array, noise: float, ties: bool = False) -> Levels:
+def leading_levels(
+    problem: Problem,
+    matrix: Array,
+    noise: float,
+    ties: bool = False,
+    rivals: bool = True,
+    parts: Sequence[NDArray[np.intp]] = (),
+) -> Levels:
     """Return the wanted levels of `matrix`, which is known up to a perturbation `noise`.
 
-    With `ties`, those that may equal the last are returned too.
+    With `ties`, those that may equal the last are returned too. With `rivals`, the errors cover any
+    level that is left out, but is so uncertain that it may belong in front. `parts` are the
+    `components` of a matrix whose zeros the noise leaves alone.
     """
     if problem.normal:
         levels = _normal_levels(matrix, problem.hermitian, noise)
     else:
-        levels = _general_levels(problem, matrix, noise)
+        allowed = problem.request.tol * problem.norm / 2
+        if parts:
+            levels = _reducible_levels(problem, matrix, parts, noise, allowed)
+        else:
+            levels = _general_levels(problem, SchurForm.of(matrix).to_complex(), noise, allowed)
+        if np.isrealobj(matrix):
+            _make_real(levels, matrix, noise, allowed)
     ranked = problem.order.sort(levels.values, problem.tie)
     count = problem.k
     if ties and len(ranked) > count:
@@ -67,6 +94,10 @@ def leading_levels(problem: Problem, matrix: Array, noise: float, ties: bool = F
         count = (
             np.flatnonzero(keys <= (keys + OVERLAP * errors)[:count].max() + problem.tie)[-1] + 1
         )
+    if rivals and not problem.normal and len(ranked) > count:
+        keys = problem.order.key(levels.values)
+        reach = (keys - levels.errors(noise))[ranked[count:]].min()
+        levels.spreads = np.maximum(levels.spreads, keys - reach - levels.conditions * noise)
     levels = levels.take(ranked[:count])
     if not levels.values.imag.any():
         levels.values = levels.values.real.copy()
@@ -92,10 +123,16 @@ def dual_coordinates(right: Levels, transposed: Levels, pairing: Array, tie: flo
             # A cell's two eigenvectors are orthogonal, so there is no dual.
             weights[rows[np.arange(len(columns)) % len(rows)], columns] = 1
         else:
-            weights[np.ix_(rows, columns)] = np.linalg.pinv(pairing[np.ix_(rows, columns)]).T
+            weights[np.ix_(rows, columns)] = _pseudoinverse(pairing[np.ix_(rows, columns)]).T
     coordinates: Array = transposed.coordinates @ weights
     is_real = np.isrealobj(right.coordinates) and np.isrealobj(pairing)
     return coordinates.real if is_real else coordinates
+
+
+def _pseudoinverse(matrix: Array) -> Array:
+    left, values, right = lapack.svd(matrix)
+    kept = values > 1e-15 * values[0]
+    return np.asarray(right[kept].conj().T / values[kept] @ left[:, kept].conj().T)
 
 
 def _normal_levels(matrix: Array, hermitian: bool, noise: float) -> Levels:
@@ -112,11 +149,11 @@ def _normal_levels(matrix: Array, hermitian: bool, noise: float) -> Levels:
     return Levels.well_conditioned(form.values, form.basis)
 
 
-def _general_levels(problem: Problem, matrix: Array, noise: float) -> Levels:
+def _general_levels(
+    problem: Problem, form: SchurForm, noise: float, allowed_residual: float
+) -> Levels:
     """Treat together the eigenvalues that `noise` leaves impossible to tell apart."""
-    allowed_residual = problem.request.tol * problem.norm / 2
-    size = len(matrix)
-    form = SchurForm.of(matrix).to_complex()
+    size = len(form.triangle)
     values, coordinates, conditions = _triangular_eigenpairs(form)
     levels = Levels(values, coordinates, conditions, np.zeros(size), np.zeros(size, bool))
 
@@ -130,8 +167,34 @@ def _general_levels(problem: Problem, matrix: Array, noise: float) -> Levels:
         if reach[members].min() > last_key():
             break
         _merge_cluster(levels, form, members, noise, allowed_residual)
-    if np.isrealobj(matrix):
-        _make_real(levels, matrix, noise, allowed_residual)
+    return levels
+
+
+def _reducible_levels(
+    problem: Problem, matrix: Array, parts: Sequence[NDArray[np.intp]], noise: float, allowed: float
+) -> Levels:
+    """Take values and errors from each part alone, and vectors and cells from the whole."""
+    forms = [SchurForm.of(matrix[np.ix_(part, part)]).to_complex() for part in parts]
+    own = [_general_levels(problem, form, noise, allowed) for form in forms]
+    values, conditions, spreads, defective = (
+        np.concatenate([getattr(levels, name) for levels in own])
+        for name in ("values", "conditions", "spreads", "defective")
+    )
+    whole = SchurForm.joined(matrix, parts, forms)
+    levels = Levels(
+        whole.values, _triangular_eigenpairs(whole)[1], conditions, spreads.copy(), defective
+    )
+    radii, keys = OVERLAP * noise * conditions + spreads, problem.order.key(values)
+    last_key = np.sort(keys)[: problem.k][-1] + problem.tie
+    for members in overlapping(values, radii):
+        if (keys - radii)[members].min() > last_key:
+            levels.values[members] = values[members]
+            continue
+        condition = conditions[members].max()
+        _merge_cluster(levels, whole, members, noise, allowed, _MOST_AMPLIFIED * condition)
+        levels.conditions[members] = condition
+        distances = np.abs(levels.values[members, None] - values[members])
+        levels.spreads[members] = (distances + spreads[members]).max(axis=1)
     return levels
 
 
@@ -153,14 +216,16 @@ def _merge_cluster(
     members: NDArray[np.bool_],
     noise: float,
     allowed_residual: float,
+    greatest_condition: float = np.inf,
 ) -> None:
     """Replace a cluster by its mean, which noise moves far less than it moves the members."""
     front = SchurForm(form.triangle, form.basis)
     size, condition = front.gather(members)
+    condition = min(condition, greatest_condition)
     basis, square = front.leading(size)
     mean = np.trace(square) / size
     square = square - mean * np.eye(size)
-    _, singular, directions = detached(lambda: np.linalg.svd(square), 20 * size**3)
+    _, singular, directions = lapack.svd(square)
     width = float(np.abs(square.diagonal()).max())
     null = singular <= OVERLAP**2 * noise * condition
     levels.defective[members] = not null[0]
@@ -182,9 +247,7 @@ def _make_real(levels: Levels, matrix: Array, noise: float, allowed: float) -> N
     for value in np.unique(levels.values[real]):
         members = np.flatnonzero(levels.values == value)
         vectors = levels.coordinates[:, members]
-        span, weights, _ = np.linalg.svd(
-            np.hstack([vectors.real, vectors.imag]), full_matrices=False
-        )
+        span, weights, _ = lapack.svd(np.hstack([vectors.real, vectors.imag]))
         span = span[:, weights > 0.1][:, : len(members)]
         if np.linalg.norm(matrix @ span - value.real * span, axis=0).max() <= allowed:
             levels.values[members] = value.real

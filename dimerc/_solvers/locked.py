@@ -24,7 +24,8 @@ class Locked:
     condition
         By what factor that may be felt, as far as can be seen from within the Krylov spaces.
     blur
-        How far the pieces of one level of a non-normal operator may lie from it.
+        How far the pieces of one level of a non-normal operator may lie from it; or a Perron
+        root from the value that was found.
     """
 
     def __init__(self, problem: Problem, basis: Basis) -> None:

@@ -46,6 +46,10 @@ class Method(Protocol):
         """Whether the products still to come have no bound."""
 
     @property
+    def stride(self) -> int:
+        """The products of the next step, if they can be many; else 1."""
+
+    @property
     def finished(self) -> bool: ...
 
     def step(self) -> None:

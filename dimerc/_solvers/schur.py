@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +28,21 @@ class SchurForm:
     @classmethod
     def of(cls, matrix: Array) -> SchurForm:
         return cls(*lapack.schur(matrix))
+
+    @classmethod
+    def joined(
+        cls, matrix: Array, parts: Sequence[NDArray[np.intp]], forms: Sequence[SchurForm]
+    ) -> SchurForm:
+        """From triangular forms of the submatrices on `parts`, below which there are only zeros."""
+        order, dtype = np.concatenate(parts), np.result_type(*{x.basis.dtype for x in forms})
+        triangle = matrix[np.ix_(order, order)].astype(dtype)
+        basis, stop = np.zeros_like(triangle), 0
+        for part, form in zip(parts, forms, strict=True):
+            own = slice(stop, stop := stop + len(part))
+            triangle[own, stop:] = form.basis.conj().T @ triangle[own, stop:]
+            triangle[: own.start, own] = triangle[: own.start, own] @ form.basis
+            triangle[own, own], basis[part, own] = form.triangle, form.basis
+        return cls(triangle, basis)
 
     @property
     def values(self) -> Array:

@@ -27,6 +27,9 @@ from .problem import Meter, Problem
 from .request import Request, checked_request, checked_start
 from .symmetries import Level, blocks_of, embed, label, levels_of, restrict
 
+# Rounding alone parts the copies of a degenerate level by up to this, relative to the norm.
+_LEAST_MIXING = 1e-12
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Spectrum:
@@ -188,7 +191,12 @@ def _solved_once(job: Job, found: list[Sector], start: Spectrum | list[Array]) -
         raise
     if found and result.defective.any():
         return None  # An eigenvector does not tell how many values its cell has.
-    levels = label(sector, found, result) if sector and found else levels_of(result, sector)
+    allowed = max(request.tol, _LEAST_MIXING) if request.vectors else np.inf
+    levels = (
+        label(sector, found, result, allowed) if sector and found else levels_of(result, sector)
+    )
+    if levels is None:
+        return None
     return _spectrum(levels, request, result.products, result.norm, WHOLE)
 
 

@@ -73,11 +73,14 @@ def mirror_of(operator: Solvable, block: Sector) -> Sector | None:
     return block._opposite if is_real and block._opposite != block else None
 
 
-def label(sector: Sector, found: list[Sector], result: Eigenpairs) -> list[Level]:
+def label(
+    sector: Sector, found: list[Sector], result: Eigenpairs, allowed: float
+) -> list[Level] | None:
     """Turn the levels of a whole sector into levels of its blocks.
 
     The vectors of a degenerate level are mixtures, and the part of one in any block is an
     eigenvector. So the level's copies are the strongest directions among all those parts.
+    Levels that are only close get mixed too: None if that adds more than `allowed` to a residual.
     """
     assert result.vectors is not None
     levels = levels_of(result, sector)
@@ -88,6 +91,7 @@ def label(sector: Sector, found: list[Sector], result: Eigenpairs) -> list[Level
     for group in groups:
         span, sizes, _ = _directions(result.vectors[:, group])
         span = span[:, sizes > 1e-4]  # A Jordan cell repeats its vector.
+        skew = max(1 / float(sizes[sizes > 1e-4].min()), 1.0)
         parts: list[tuple[float, Sector, Array]] = []
         left = float(span.shape[1])
         for block in found:
@@ -100,10 +104,13 @@ def label(sector: Sector, found: list[Sector], result: Eigenpairs) -> list[Level
         width = float(np.abs(result.values[group] - result.values[group[0]]).max())
         for place, i in enumerate(group):
             weight, block, vector = parts[place % len(parts)]
-            total = vector.sum()
+            total, gain = vector.sum(), skew / np.sqrt(weight)
+            mixing = np.abs(result.values[group] - result.values[i]).max() / (result.norm or 1)
+            if gain * mixing > allowed:
+                return None
             levels[i] = levels[i]._replace(
                 error=levels[i].error + 2 * width,
-                residual=float(np.linalg.norm(result.residuals[group]) / np.sqrt(weight)),
+                residual=float(gain * (np.linalg.norm(result.residuals[group]) + mixing)),
                 sector=block,
                 vector=vector * (abs(total) / total if abs(total) > 1e-4 else 1),
             )

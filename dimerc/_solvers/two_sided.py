@@ -14,11 +14,14 @@ import numpy as np
 
 from .._krylov.vectors import Vector
 from .._runtime.validate import Array
+from . import lapack
 from .eigenvectors import assemble
 from .krylov_schur import KrylovSchur
 from .levels import Levels, dual_coordinates
+from .locked import Locked
 from .method import Entries, Outcome, Reader
 from .problem import Problem
+from .schur import SchurForm
 
 # Relative to the norm. Past this an estimate to first order cannot be relied on.
 _TOO_UNCERTAIN = 1e-4
@@ -34,7 +37,7 @@ _CRUDER, _CAUTION = 100, 30
 
 
 class TwoSided:
-    name = KrylovSchur.name
+    name, stride = KrylovSchur.name, 1
 
     def __init__(self, problem: Problem, capacity: int, most: int, limit: float) -> None:
         self.problem, self._sizes = problem, (capacity, most, limit)
@@ -85,7 +88,7 @@ class TwoSided:
         pairing = self._pairing(dual.basis.vectors)
         least = 0.0
         if len(pairing) >= first.basis.locked:
-            least = min(float(np.linalg.svd(pairing, compute_uv=False)[-1]), 1.0)
+            least = min(float(lapack.svd(self._matching(dual, pairing))[1][-1]), 1.0)
         if not least or least * _TOO_UNCERTAIN * problem.norm < first.locked.noise:
             outcome = first.outcome()
             outcome.levels.spreads += problem.norm
@@ -95,16 +98,48 @@ class TwoSided:
         outcome.is_doubtful = least < _DOUBTFUL
         if problem.request.left:
             self._add_transposed(outcome, dual, dual.locked.levels(1 / least, ties=True), pairing)
+        if second is not None:
+            self._require_agreement(outcome, second.locked)
+        if outcome.levels.are_meaningless(first.locked.noise, problem):
+            outcome.failure, outcome.is_doubtful = _TOO_SENSITIVE, True
         return outcome
+
+    def _matching(self, dual: KrylovSchur, pairing: Array) -> Array:
+        """The pairing with the left vectors of the first search's own levels.
+
+        Those of further levels could overlap well with a right vector whose own dual does not.
+        """
+        locked = self._first.locked
+        if len(pairing) == len(locked.values):
+            return pairing
+        form = SchurForm.of(dual.locked.matrix).to_complex()
+        distances = np.abs(form.values[:, None] - locked.values).min(axis=1)
+        radius = max(np.sort(distances)[len(locked.values) - 1], locked.resolution)
+        count, _ = form.gather(distances <= radius)
+        return np.asarray(form.basis[:, :count].T @ pairing)
+
+    def _require_agreement(self, outcome: Outcome, other: Locked) -> None:
+        """Both searches must have found the same levels, or the estimate has failed."""
+        problem, levels = self.problem, outcome.levels
+        moved = np.abs(levels.values[:, None] - other.values).min(axis=1)
+        keys = problem.order.key(levels.values)
+        ahead = np.sort(keys) - np.sort(problem.order.key(other.values))[: len(keys)]
+        moved = np.maximum(moved, ahead[np.argsort(np.argsort(keys))])
+        errors = levels.errors(self._first.locked.noise + other.noise)
+        if (differs := moved > 2 * errors + problem.tie).any():
+            outcome.is_doubtful = True
+            self._widen(outcome, np.where(differs, moved, 0))
 
     def _compared(self, others: Array) -> Outcome:
         outcome = self._first.outcome()
+        self._widen(outcome, np.abs(outcome.levels.values[:, None] - others).min(axis=1))
+        return outcome
+
+    def _widen(self, outcome: Outcome, moved: Array) -> None:
         levels = outcome.levels
-        moved = np.abs(levels.values[:, None] - others).min(axis=1)
         if (moved > _TOO_UNCERTAIN * self.problem.norm + levels.spreads).any():
             outcome.failure, outcome.is_doubtful = _TOO_SENSITIVE, True
         levels.spreads += _CAUTION * moved
-        return outcome
 
     def _pairing(self, duals: list[Vector]) -> Array:
         """The products, without conjugation, of the transpose's locked vectors with the first's."""
