@@ -25,6 +25,8 @@ typedef struct {
      * bits, and by sheet. */
     int64_t waiting[64][4][DC_CHAIN_LANES];
     int count[64];
+    /* Rows with the same top bits follow each other. Where the next starts; -1 before the first. */
+    int64_t next_row[4];
 } product;
 
 /* A run gains diagonal * x, and each hop times the run at x + shift. */
@@ -265,6 +267,15 @@ DC_INLINE void begin_row(const variant kind, const product *p, uint64_t high, in
     }
 }
 
+/* Where the row of these high bits starts, in doubles. */
+DC_INLINE int64_t take_row(const variant kind, product *p, uint64_t top, uint64_t high, int held,
+                           int64_t length)
+{
+    const int64_t rank = p->next_row[top] < 0 ? dc_field_rank(high, 0, held) : p->next_row[top];
+    p->next_row[top] = rank + length;
+    return kind.width * rank;
+}
+
 /* Begin the rows of a sheet, and leave it waiting for others like it. */
 DC_INLINE void begin_sheet(const variant kind, product *p, uint64_t middle, int held)
 {
@@ -273,11 +284,45 @@ DC_INLINE void begin_sheet(const variant kind, product *p, uint64_t middle, int 
     for (uint64_t top = 0; top < (uint64_t)1 << chain->top; top++) {
         const int below = held - dc_popcount(top);
         const uint64_t high = top ? middle | top << top_site : middle;
-        p->waiting[held][top][slot] = 0;
-        if (!dc_binomial(chain->low, below))
-            continue;
-        p->waiting[held][top][slot] = kind.width * dc_field_rank(high, 0, below);
-        begin_row(kind, p, high, below, p->waiting[held][top][slot]);
+        const int64_t length = dc_binomial(chain->low, below);
+        p->waiting[held][top][slot] = length ? take_row(kind, p, top, high, below, length) : 0;
+        if (length)
+            begin_row(kind, p, high, below, p->waiting[held][top][slot]);
+    }
+}
+
+/* A sheet whose window is empty or full is one state, and needs no tile. Far from half filling,
+ * most sheets are. */
+DC_INLINE void multiply_lone_state(const variant kind, product *p, uint64_t state, int is_full)
+{
+    const dc_couplings *c = &p->chain->couplings;
+    const uint64_t top = is_full ? dc_low_mask(p->chain->top) : 0;
+    state |= top ? top << (c->sites - p->chain->top) : 0;
+    const int64_t base = take_row(kind, p, top, state, is_full ? p->chain->low : 0, 1);
+    state |= is_full ? dc_low_mask(p->chain->low) : 0;
+    const double *x = p->x + base;
+    double *out = p->out + base, diagonal[2] = {-p->fusion.shift, 0}, sum[2] = {0, 0};
+    dc_sum_fields(c, state, diagonal);
+    for (int length = 1; length <= 2; length++)
+        for (uint64_t rest = dc_unlike_bonds(c, state, length); rest; rest &= rest - 1) {
+            const int j = dc_lowest_bit(rest), bond = 64 * (length - 1) + j;
+            const int below = dc_popcount(state & (((uint64_t)1 << j) - 1));
+            const double *other = x + kind.width * dc_hop_shift(state, j, length, below);
+            for (int part = 0; part < kind.parts; part++)
+                diagonal[part] += c->delta[bond][part];
+            for (int i = 0; i < kind.width; i++)
+                sum[i] += kind.hops == DC_UNIT_HOPS
+                              ? -other[i]
+                              : scalar_term(kind.parts, c->hop[bond][!(state >> j & 1)], other, i);
+        }
+    for (int i = 0; i < kind.width; i++) {
+        sum[i] += scalar_term(kind.parts, diagonal, x, i);
+        out[i] = p->fusion.scale * (p->fusion.beta == 0 ? sum[i] : sum[i] + p->fusion.beta * out[i]);
+    }
+    for (int i = 0; p->fusion.overlap && i < kind.width; i++) {
+        p->fusion.overlap[0] += x[i] * out[i];
+        if (kind.width == 2)
+            p->fusion.overlap[1] += (i ? -x[i] : x[i]) * out[i ^ 1];
     }
 }
 
@@ -290,7 +335,9 @@ DC_INLINE void multiply_sheets(const variant kind, product *p, int64_t start, in
     int64_t base = dc_field_rank(high, 0, chain->particles - dc_popcount(high));
     while (base < stop) {
         const int held = chain->particles - dc_popcount(high);
-        if (base >= start)
+        if (base >= start && (held == 0 || held == window))
+            multiply_lone_state(kind, p, high >> chain->top, held > 0);
+        else if (base >= start)
             begin_sheet(kind, p, high >> chain->top, held);
         if (p->count[held] == DC_CHAIN_LANES / kind.width)
             finish_sheets(p, kind.width, held);
@@ -319,6 +366,7 @@ static DC_TARGET void multiply(const dc_chain *chain, const dc_fusion *fusion, c
         p.sums[r] = first_row + r * DC_CHAIN_LANES;
     memset(p.tile[-1], 0, sizeof(double) * DC_CHAIN_LANES);
     memset(p.count, 0, sizeof p.count);
+    memset(p.next_row, -1, sizeof p.next_row);
 #define VARIANT(w, d, h) \
     if (width == w && chain->parts == d && chain->hops == h) \
         multiply_sheets((variant){w, d, h}, &p, start, stop);

@@ -16,17 +16,21 @@ from .csr import assemble
 from .sweep import states
 
 # States in the sheet of a typical state. Long rows stream well and cost little to set up, but a
-# tile must stay in the second cache, and the sheets be many enough to fill its lanes.
+# tile must stay in the second cache, and the sheets of a chunk be many enough to fill its lanes.
 _TYPICAL_SHEET = 3000
-_FEWEST_SHEETS = 40
+_FEWEST_SHEETS = 80
 # Doubles in a chunk: a large one leaves fewer tiles half empty.
 _CHUNKS = (2**16, 2**20)
+
+
+def _chunk(dim: int, width: int) -> int:
+    return min(max(dim // 8, _CHUNKS[0] // width), _CHUNKS[1] // width)
 
 
 @lru_cache(maxsize=256)
 def _window_bits(sites: int, particles: int) -> int:
     dim = math.comb(sites, particles)
-    typical = max(64, min(_TYPICAL_SHEET, dim // _FEWEST_SHEETS))
+    typical = max(64, min(_TYPICAL_SHEET, min(dim, _chunk(dim, 1)) // _FEWEST_SHEETS))
 
     def fits(window: int) -> bool:
         lengths = [states(window, particles - rest) for rest in range(sites - window + 1)]
@@ -68,8 +72,7 @@ class Chain(Engine):
             return complex(np.vdot(x, out))
         width = x.itemsize // 8
         kernel = partial(sheets.multiply, x, out, width, *fusion)
-        chunk = min(max(self.dim // 8, _CHUNKS[0] // width), _CHUNKS[1] // width)
-        return sum_chunks(kernel, self.dim, chunk, workers)
+        return sum_chunks(kernel, self.dim, _chunk(self.dim, width), workers)
 
     def trace(self, workers: int | None) -> complex:
         occupied = states(self._sites - 1, self._particles - 1)
