@@ -19,6 +19,8 @@ from .sweep import states
 # tile must stay in the second cache, and the sheets of a chunk be many enough to fill its lanes.
 _TYPICAL_SHEET = 3000
 _FEWEST_SHEETS = 80
+# In a small sector short rows cost more than empty lanes do.
+_SMALL_SHEET, _FEWEST_SMALL_SHEETS = 300, 12
 # Doubles in a chunk: a large one leaves fewer tiles half empty.
 _CHUNKS = (2**16, 2**20)
 
@@ -30,7 +32,8 @@ def _chunk(dim: int, width: int) -> int:
 @lru_cache(maxsize=256)
 def _window_bits(sites: int, particles: int) -> int:
     dim = math.comb(sites, particles)
-    typical = max(64, min(_TYPICAL_SHEET, min(dim, _chunk(dim, 1)) // _FEWEST_SHEETS))
+    small = min(_SMALL_SHEET, max(64, dim // _FEWEST_SMALL_SHEETS))
+    typical = max(small, min(_TYPICAL_SHEET, min(dim, _chunk(dim, 1)) // _FEWEST_SHEETS))
 
     def fits(window: int) -> bool:
         lengths = [states(window, particles - rest) for rest in range(sites - window + 1)]
