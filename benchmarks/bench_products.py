@@ -85,7 +85,7 @@ def half_filling(sites: int = 28) -> Iterator[Row]:
 
     # docs/performance.md derives these: (bytes, multiply-adds) a state.
     register = math.comb(sites + 1, sector.particles) / dim
-    needs = {"T": (48 + 40 * register, register * sites), "H": (32, sites / 2 + 1)}
+    needs = {"T": (48 + 40 * register, register * sites), "H": (24, sites / 2 + 1)}
     for name, most in (("T", 13), ("H", 4.5)):
         each, (traffic, operations) = times[name] / dim, needs[name]
         yield ratio_row(

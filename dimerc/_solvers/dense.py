@@ -21,10 +21,6 @@ _WORTHWHILE = 4
 
 # Relative errors that are not worth a second attempt: of a simple level, and of a cell of rank 2.
 _SHARP, _CELL = 1e-10, 1e-6
-_TOO_SENSITIVE = (
-    "the levels are so sensitive to rounding that their errors are as large as they are; ask for "
-    "fewer, or set to 0 any weights that are negligible"
-)
 
 
 class Dense:
@@ -61,8 +57,6 @@ class Dense:
         problem.observe_norm(float(np.abs(levels.values).max()))
         sides = [levels.coordinates / np.linalg.norm(levels.coordinates, axis=0)]
         outcome = Outcome(levels, None, _residuals(matrix, levels.values, sides[0]))
-        if levels.are_meaningless(noise, problem):
-            outcome.failure = _TOO_SENSITIVE
         if not problem.request.vectors:
             return outcome
         if problem.request.left and not problem.normal:

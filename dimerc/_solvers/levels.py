@@ -20,8 +20,6 @@ from .schur import SchurForm
 _LARGE = 200
 # A coupling between two parts that is this much above their noise makes a Jordan cell.
 _MOST_AMPLIFIED = 1e3
-# The share of the values that an error may reach, and the least share of the norm they count as.
-_MEANINGLESS, _SMALL = 0.1, 0.01
 
 
 @dataclass
@@ -45,12 +43,6 @@ class Levels:
 
     def errors(self, residuals: Array | float) -> NDArray[np.float64]:
         return np.asarray(self.conditions * residuals + self.spreads)
-
-    def are_meaningless(self, noise: float, problem: Problem) -> bool:
-        """Whether an error rivals the largest value; or the norm, where the values may be 0."""
-        least = 0 if problem.perron and not problem.normal else _SMALL * problem.norm
-        scale = max(np.abs(self.values).max(initial=0), least)
-        return bool(self.errors(noise).max(initial=0) > _MEANINGLESS * scale)
 
     def take(self, chosen: NDArray[np.intp]) -> Levels:
         """Return the chosen levels, in that order."""

@@ -10,6 +10,7 @@ from .job import Job
 from .plan import MemoryEstimate, Planner
 from .problem import Meter, Problem
 from .request import checked_bytes, checked_request, checked_start
+from .vague import warn_if_vague
 
 
 def eigensolve(
@@ -93,7 +94,10 @@ def eigensolve(
     operator = solvable(operator, meter.tick)
     request = checked_request(operator, k, which, vectors, tol, seed, near, left)
     job = Job(operator, request, meter, max_memory, max_products, progress, checkpoint)
-    return job.solve_whole(checked_start(start, operator))
+    result = job.solve_whole(checked_start(start, operator))
+    if not operator._traits.normal:
+        warn_if_vague(result.values, result.errors, result.norm)
+    return result
 
 
 def estimate_memory(

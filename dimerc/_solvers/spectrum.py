@@ -26,6 +26,7 @@ from .plan import Planner
 from .problem import Meter, Problem
 from .request import Request, checked_request, checked_start
 from .symmetries import Level, blocks_of, embed, label, levels_of, restrict
+from .vague import warn_if_vague
 
 # Rounding alone parts the copies of a degenerate level by up to this, relative to the norm.
 _LEAST_MIXING = 1e-12
@@ -140,13 +141,20 @@ def spectrum(
     operator = solvable(operator, meter.tick)
     request = checked_request(operator, k, which, vectors, tol, seed, near)
     job = Job(operator, request, meter, max_memory, max_products, progress, checkpoint)
-    sector, found = operator.sector, blocks_of(operator)
     if isinstance(start, Spectrum):
         _check_spectrum(start, operator)
     else:
         start = checked_start(start, operator)
+    result = _by_best_route(job, start, has_budget=max_products is not None)
+    if not operator._traits.normal:
+        warn_if_vague(result.values, result.errors, result.norm)
+    return result
 
-    has_settings = bool(start) or max_products is not None
+
+def _by_best_route(job: Job, start: Spectrum | list[Array], has_budget: bool) -> Spectrum:
+    operator, request, meter = job.operator, job.request, job.meter
+    sector, found = operator.sector, blocks_of(operator)
+    has_settings = bool(start) or has_budget
     if commuting := chosen_commuting(operator, request, job.max_memory, job.path, has_settings):
         try:
             result = commuting.solve(job)
@@ -165,11 +173,11 @@ def spectrum(
             return labelled
         if job.path:
             message = f"checkpoint skipped: {job.path} is kept as it is while the blocks are solved"
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
         job.request, job.path, job.file, job.may_go_dense = request, None, None, True
     assert sector is not None
     blocks = Blocks(operator, request, found)
-    job.max_products *= len(blocks.mirrors) if max_products is None else 1
+    job.max_products *= 1 if has_budget else len(blocks.mirrors)
     search = Search(job, blocks)
     with job.running("spectrum", BLOCKS):
         search.run(partial(_starts_in, sector, start))

@@ -22,6 +22,7 @@ from .locked import Locked
 from .method import Entries, Outcome, Reader
 from .problem import Problem
 from .schur import SchurForm
+from .vague import are_vague
 
 # Relative to the norm. Past this an estimate to first order cannot be relied on.
 _TOO_UNCERTAIN = 1e-4
@@ -100,7 +101,8 @@ class TwoSided:
             self._add_transposed(outcome, dual, dual.locked.levels(1 / least, ties=True), pairing)
         if second is not None:
             self._require_agreement(outcome, second.locked)
-        if outcome.levels.are_meaningless(first.locked.noise, problem):
+        errors = outcome.levels.errors(first.locked.noise)
+        if are_vague(outcome.levels.values, errors, 0 if problem.perron else problem.norm):
             outcome.failure, outcome.is_doubtful = _TOO_SENSITIVE, True
         return outcome
 

@@ -64,21 +64,27 @@ def test_a_search_that_cannot_be_confirmed_is_refused(no_way_out, seed):
         dc.eigensolve(ring(faint(code, small)), vectors=False, seed=seed, max_products=600)
 
 
+@pytest.mark.filterwarnings("ignore:the levels are so sensitive")
 @pytest.mark.parametrize("small", [0, 1e-30, 1e-8, 1e-3])
 @pytest.mark.parametrize("k", [1, 3])
 def test_errors_cover_the_exact_levels_in_their_order(small, k):
-    answered = 0
     for seed in range(12):
         operator = diluted(6, seed, small)
-        try:
-            result = dc.eigensolve(operator, k, vectors=False)
-        except ConvergenceError:
-            continue
-        exact, answered = exact_levels(operator.toarray()), answered + 1
+        result = dc.eigensolve(operator, k, vectors=False)
+        exact = exact_levels(operator.toarray())
         moduli = np.sort(abs(exact))[::-1][:k]
         assert (abs(result.values[:, None] - exact).min(axis=1) <= result.errors).all()
         assert (abs(abs(result.values) - moduli) <= result.errors + 2e-10 * result.norm).all()
-    assert answered >= 8
+
+
+@pytest.mark.parametrize("solve", [dc.eigensolve, dc.spectrum])
+@pytest.mark.parametrize("size", [8, 20])
+def test_a_large_jordan_cell_gives_its_mean_and_a_warning(size, solve):
+    turn = np.linalg.qr(np.random.default_rng(size).normal(size=(size, size)))[0]
+    with pytest.warns(RuntimeWarning, match="may be off by") as caught:
+        result = solve(turn @ np.eye(size, k=1) @ turn.T, 3, which="largest")
+    assert abs(result.values).max() < 1e-13
+    assert caught[0].filename == __file__
 
 
 def test_zero_weights_are_solved_part_by_part():
