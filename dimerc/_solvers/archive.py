@@ -168,7 +168,10 @@ class Archive:
         found = header.get("format") if isinstance(header, dict) else None
         if found != kind:
             actual = f"a {found} file" if found in (EIGENPAIRS, CHECKPOINT) else "some other file"
-            raise FileFormatError(f"{path} is {actual}, not a {kind} file; choose another path")
+            remedy = (
+                "repeat the call that wrote it" if found == CHECKPOINT else "choose another path"
+            )
+            raise FileFormatError(f"{path} is {actual}, not a {kind} file; {remedy}")
         if header["version"] not in range(1, VERSIONS[kind] + 1):
             raise FileFormatError(
                 f"{path} has format version {brief(header['version'])}, from a newer dimerc; this "
