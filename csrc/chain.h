@@ -1,4 +1,4 @@
-/* The product with a chain of spins (see chain_couplings.h) on a particle sector.
+/* The product with a chain of spins (see couplings.h) on a particle sector.
  *
  *     bits:   | top |    middle    |    low    |      a state; the highest bit is on the left
  *
@@ -14,7 +14,7 @@
 #ifndef DC_CHAIN_H
 #define DC_CHAIN_H
 
-#include "chain_couplings.h"
+#include "couplings.h"
 #include "fused.h"
 #include "paths.h"
 

@@ -1,4 +1,4 @@
-# distutils: sources = csrc/chain_pattern.c csrc/chain_couplings.c csrc/chain_baseline.c csrc/chain_avx2.c
+# distutils: sources = csrc/chain_pattern.c csrc/couplings.c csrc/chain_baseline.c csrc/chain_avx2.c
 """A chain of spins on a plain sector: its product and its CSR rows; see csrc/chain.h."""
 
 cimport cython

@@ -4,8 +4,8 @@
  * cross the seam of a ring: they join 0 to N - 1, 1 to N - 1, or 0 to N - 2.
  * Complex numbers are (real, imaginary).
  */
-#ifndef DC_CHAIN_COUPLINGS_H
-#define DC_CHAIN_COUPLINGS_H
+#ifndef DC_COUPLINGS_H
+#define DC_COUPLINGS_H
 
 #include "bits.h"
 

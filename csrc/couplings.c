@@ -1,5 +1,5 @@
 /* Fill the record of a chain's couplings. */
-#include "chain_couplings.h"
+#include "couplings.h"
 
 void dc_add_field(dc_couplings *c, int site, const double *field)
 {
